@@ -1,0 +1,1 @@
+"""What the observer families share: validation, structure, matrix equations and simulation."""

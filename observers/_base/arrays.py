@@ -1,0 +1,275 @@
+"""Validation of numbers, matrices and poles. Every function names the user's field when it refuses."""
+
+import re
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from observers._base import limits, matrix_text
+from observers._base.checks import show
+from observers._base.errors import ObserverError, quote
+from observers._base.numerals import tidy, typed_number
+
+Array: TypeAlias = NDArray[Any]
+
+
+def number(field: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
+    if isinstance(value, str):
+        value = typed_number(field, value)
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ObserverError(field, f"expected a number, got {quote(value)}")
+    if not abs(value) <= limits.MAGNITUDE:  # type: ignore[operator]
+        raise ObserverError(field, f"{quote(value)} is not a finite number of size at most {limits.MAGNITUDE:g}")
+    result = float(value)
+    if not low <= result <= high:
+        bound = f"at least {low:,.10g}" if result < low else f"at most the limit of {high:,.10g}"
+        raise ObserverError(field, f"must be {bound}, got {result:.10g}")
+    return result
+
+
+def positive(field: str, value: Any) -> float:
+    result = number(field, value)
+    if result <= 0:
+        raise ObserverError(field, f"must be positive, got {result:g}")
+    return result
+
+
+def integer(field: str, value: Any, low: int = 0, high: int = 2**53) -> int:
+    result = number(field, value, low, high)
+    if result % 1:
+        raise ObserverError(field, f"must be a whole number, got {result:g}")
+    return int(result)
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _readings(field: str, value: Any, gaps: bool, most: int) -> list[Array]:
+    """``value`` as arrays of one dimension (a flat list, not yet oriented) or two."""
+    if isinstance(value, str):
+        return [np.array(rows[0] if len(rows) == 1 else rows) for rows in matrix_text.readings(field, value)]
+    if hasattr(value, "__array__"):
+        value = np.atleast_1d(np.asarray(value))
+        limits.require(field, "the number of entries", value.size, most)
+        if value.dtype.kind in "iuf" and value.ndim <= 2:
+            return [value.astype(float)]
+        value = value.tolist()
+    if not is_list(value):
+        return [np.array([number(field, value)])]
+    limits.require(field, "the number of entries", len(value), most)
+    nested = [is_list(row) for row in value]
+    if any(nested) and not all(nested):
+        raise ObserverError(field, "mixes rows and single numbers; give every row as a list")
+    rows = value if any(nested) else [value]
+    matrix_text.require_rectangle(field, [len(row) for row in rows])
+    limits.require(field, "the number of entries", len(rows) * len(rows[0]), most)
+    table = np.array([[_entry(field, i, j, cell, gaps) for j, cell in enumerate(row)] for i, row in enumerate(rows)])
+    return [table if any(nested) else table[0]]
+
+
+def _entry(field: str, i: int, j: int, cell: Any, gaps: bool) -> float:
+    if isinstance(cell, float):
+        return cell
+    if cell is None and gaps:
+        return np.nan
+    if isinstance(cell, str):
+        return matrix_text.entry(field, i, j, cell)
+    try:
+        return number(field, cell)
+    except ObserverError as error:
+        raise ObserverError(field, f"row {i + 1}, column {j + 1}: {error.cause}") from None
+
+
+def _oriented(array: Array, rows: int | None, columns: int | None) -> Array:
+    if array.ndim == 2:
+        return array
+    as_column = columns == 1 or (rows == len(array) and columns is None)
+    return array[:, None] if as_column else array[None, :]
+
+
+def _finite(field: str, array: Array, gaps: bool = False) -> Array:
+    bad = ~(np.abs(array) <= limits.MAGNITUDE)
+    if gaps:
+        bad &= ~np.isnan(array)
+    if bad.any():
+        i, j = np.argwhere(bad)[0]
+        cause = f"{array[i, j]:g} is not a finite number of size at most {limits.MAGNITUDE:g}"
+        raise ObserverError(field, f"row {i + 1}, column {j + 1}: {cause}")
+    return array
+
+
+def _only(field: str, fitting: Sequence[Array]) -> Array:
+    if len(fitting) > 1:
+        raise ObserverError(field, "its commas are ambiguous: decimals or separators? Use points, or square brackets")
+    return fitting[0]
+
+
+def matrix(field: str, value: Any, rows: int | None = None, columns: int | None = None) -> Array:
+    """A finite real matrix of the given size (None is free). A flat list is oriented by the size that is known."""
+    found = [_oriented(array, rows, columns) for array in _readings(field, value, False, limits.STATES**2)]
+    fitting = [M for M in found if rows in (None, M.shape[0]) and columns in (None, M.shape[1])]
+    if not found[0].size:
+        raise ObserverError(field, "is empty; type a matrix such as [1 1; 0 1]")
+    if not fitting:
+        height, width = found[0].shape
+        wanted = (
+            f"be {rows} x {columns}"
+            if rows and columns
+            else f"have {rows} row(s)"
+            if rows
+            else f"have {columns} column(s)"
+        )
+        hint = "; is it transposed?" if rows in (None, width) and columns in (None, height) else ""
+        raise ObserverError(field, f"must {wanted} to match the other matrices, but is {height} x {width}{hint}")
+    limits.require(field, "the number of rows or columns", max(fitting[0].shape), limits.STATES)
+    return _finite(field, _only(field, fitting))
+
+
+def square(field: str, value: Any) -> Array:
+    if is_list(value):
+        limits.require(field, "the number of states", len(value), limits.STATES)
+    found = [np.atleast_2d(array) for array in _readings(field, value, False, limits.STATES**2)]
+    fitting = [M for M in found if M.shape[0] == M.shape[1]]
+    if found[0].size and not fitting:
+        raise ObserverError(field, f"must be square, but is {found[0].shape[0]} x {found[0].shape[1]}")
+    return matrix(field, _only(field, fitting or found))
+
+
+def vector(field: str, value: Any, size: int, gaps: bool = False) -> Array:
+    """``size`` numbers, given as a row or a column. With ``gaps``, NaN or None marks a missing one."""
+    found = _readings(field, value, gaps, limits.STATES**2)
+    fitting = [array for array in found if array.size == size and size in array.shape]
+    if not fitting:
+        raise ObserverError(
+            field, f"must be a list of {size} number(s), but has {' x '.join(map(str, found[0].shape))}"
+        )
+    return _finite(field, fitting[0].reshape(1, size), gaps)[0]
+
+
+def samples(field: str, value: Any, width: int, length: int | None = None, gaps: bool = False) -> Array:
+    """A row of ``width`` numbers per instant. The time axis is never guessed from the shape."""
+    table = _oriented(_readings(field, value, gaps, limits.SAMPLED_VALUES)[0], None, width)
+    if table.shape[1] != width or not len(table) or length not in (None, len(table)):
+        wanted = f"a row of {width} number(s) for each of {'the' if length is None else length} instants"
+        raise ObserverError(field, f"must have {wanted}, but is {table.shape[0]} x {table.shape[1]}")
+    return _finite(field, table, gaps)
+
+
+def covariance(field: str, value: Any, size: int, definite: bool = False) -> Array:
+    """A symmetric positive (semi)definite matrix, forgiving round-off. One number means that times I."""
+    if not is_list(value):
+        found = _readings(field, value, False, limits.STATES**2)[-1]
+        value = number(field, found.item()) * np.eye(size) if found.size == 1 else value
+    M = matrix(field, value, size, size)
+    # Judged on the correlation scale, so that variances in very different units are all taken seriously.
+    spread = np.sqrt(np.maximum(np.abs(np.diag(M)), 0 if definite else 1e-6 * np.abs(M).max()))
+    spread[spread == 0] = 1
+    scaled = M / spread / spread[:, None]
+    if np.abs(scaled - scaled.T).max() > 1e-8:
+        i, j = np.unravel_index(np.abs(scaled - scaled.T).argmax(), M.shape)
+        raise ObserverError(
+            field,
+            f"a covariance must be symmetric, but entry ({i + 1}, {j + 1}) is {M[i, j]:.10g} and ({j + 1}, {i + 1}) is {M[j, i]:.10g}",
+        )
+    M, lowest = symmetric(M), np.linalg.eigvalsh(symmetric(scaled))[0]
+    if lowest < -1e-8:
+        wanted = "positive definite" if definite else "positive semidefinite"
+        raise ObserverError(
+            field,
+            f"a covariance must be {wanted}, but this is indefinite: it has the negative eigenvalue {np.linalg.eigvalsh(M)[0]:.4g}",
+        )
+    if definite and lowest < 1e-13:
+        raise ObserverError(field, "is singular; it must be positive definite (every sensor needs some noise)")
+    return M
+
+
+def pole_words(text: str) -> list[str]:
+    """Split typed poles into one word each; ``-1±2j`` gives two."""
+    text = re.sub(r"\+/?-", "±", " ".join(tidy(text).strip("[]{} \n").split()))
+    text = re.sub(r" ?([+±-]) (?=[\d.]*\*?[ij]|[ij])|(?<=\d) ?(±) ?", lambda found: found[1] or found[2], text)
+    words = [word for word in re.split(r"[;\s]+|,", text) if word]
+    return [word.replace("±", sign) for word in words for sign in ("+-" if "±" in word else "+")]
+
+
+def pole(field: str, value: Any) -> complex:
+    if is_list(value) and len(value) == 2:
+        return complex(number(field, value[0]), number(field, value[1]))
+    if isinstance(value, str) and re.search(r"(?<!p)[ij]", value):
+        text = re.sub(r"[\s*()]", "", tidy(value)).replace("i", "j").replace(",", ".")
+        try:
+            value = complex(re.sub(r"j([\d.]+)$", r"\1j", text))
+        except ValueError:
+            raise ObserverError(field, f"{quote(value)} is not a pole; write it like -2 or -1+2j") from None
+    if isinstance(value, complex | np.complexfloating):
+        return complex(number(field, value.real), number(field, value.imag))
+    return complex(number(field, value))
+
+
+def poles(field: str, value: Any, count: int) -> Array:
+    """``count`` poles, closed under conjugation."""
+    if isinstance(value, str):
+        limits.require(field, "the text's length", len(value), 100 * limits.STATES)
+    words = pole_words(value) if isinstance(value, str) else value if is_list(value) else [value]
+    if len(words) != count:
+        raise ObserverError(field, f"needs {count} pole(s), one per state, but has {len(words)}")
+    found = np.array([pole(field, word) for word in words])
+    found = np.where(np.abs(found.imag) <= 1e-14 * np.abs(found), found.real, found)
+    unpaired = [i for i in range(count) if found[i].imag]
+    while unpaired:
+        i = unpaired.pop(0)
+        partners = [j for j in unpaired if abs(found[j] - found[i].conjugate()) <= 1e-9 * abs(found[i].imag)]
+        if not partners:
+            raise ObserverError(
+                field, f"{show(found[i])} needs its conjugate {show(found[i].conjugate())}, or the gain is not real"
+            )
+        found[partners[0]] = found[i].conjugate()
+        unpaired.remove(partners[0])
+    return found
+
+
+def pair(A: Any, C: Any) -> tuple[Array, Array]:
+    A = square("A", A)
+    return A, matrix("C", C, None, len(A))
+
+
+def input_matrix(B: Any, n: int) -> Array:
+    """``B``, or an n x 0 matrix for a plant without inputs."""
+    return np.zeros((n, 0)) if B is None or (isinstance(B, np.ndarray) and not B.size) else matrix("B", B, n)
+
+
+def start(field: str, value: Any, n: int) -> Array:
+    return np.zeros(n) if value is None else vector(field, value, n)
+
+
+def symmetric(M: Array) -> Array:
+    return (M + M.mT) / 2
+
+
+def root(M: Array) -> Array:
+    """S with S S' = M for a positive semidefinite M, accurate across units and exactly zero where M is."""
+    spread = np.sqrt(np.maximum(np.diag(M), 0))
+    divisor = np.where(spread > 0, spread, 1)
+    values, vectors = np.linalg.eigh(M / divisor / divisor[:, None])
+    if values[0] < -1e-12:  # a diagonal entry is only round-off, and must not be magnified
+        spread = np.ones(len(M))
+        values, vectors = np.linalg.eigh(M)
+    return spread[:, None] * vectors * np.sqrt(np.where(values > 1e-15 * len(M) * values[-1], values, 0))
+
+
+def size_of(M: Array) -> float:
+    """The largest entry's size, or 1 for a zero matrix: a scale that is safe to divide by."""
+    return float(np.abs(M).max(initial=0)) or 1.0
+
+
+def row_norms(M: Array) -> Array:
+    """Euclidean norms along the last axis, safe from under- and overflow of the squares."""
+    with np.errstate(all="ignore"):
+        norms = np.sqrt(np.einsum("...i,...i->...", M, M))
+        risky = ~((norms > 1e-140) & (norms < 1e140))
+        if risky.any():
+            norms[risky] = np.hypot.reduce(M[risky], axis=-1, initial=0.0)
+    return norms

@@ -1,0 +1,170 @@
+"""What a simulation is run on: the start, the horizon, inputs and seeded noise."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from observers._base import arrays, expression, limits
+from observers._base.arrays import Array
+from observers._base.errors import ObserverError
+from observers._base.expression import Expression
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """A run, a row per instant. ``x`` and ``error`` (x - xhat) are None where the true state is unknown."""
+
+    time: Array
+    x: Array | None
+    xhat: Array
+    error: Array | None
+    y: Array
+    u: Array
+    innovations: Array
+    events: tuple[str, ...] = ()
+
+    @property
+    def error_norm(self) -> Array | None:
+        return None if self.error is None else arrays.row_norms(self.error)
+
+
+@dataclass(frozen=True)
+class Signals:
+    """An experiment made concrete for one plant. ``*_end`` is the value just before the next instant."""
+
+    time: Array
+    h: float
+    x0: Array
+    xhat0: Array
+    u: Array
+    u_end: Array
+    w: Array
+    w_end: Array
+    v: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """The settings of a simulation; the ``run`` section of a scenario.
+
+    Discrete plants run for ``steps``, continuous ones for ``duration`` at ``samples`` instants. ``input`` and
+    ``disturbance`` (which the observer is not told) are formulas in ``t``, one per channel, or a row of numbers per
+    instant. The noises are standard deviations, one for all channels or one each; in continuous time a noise sample
+    is held until the next instant.
+    """
+
+    x0: Any = None
+    xhat0: Any = None
+    steps: int = 50
+    duration: float = 10.0
+    samples: int = 201
+    seed: int = 0
+    input: Any = None
+    disturbance: Any = None
+    process_noise: Any = 0.0
+    measurement_noise: Any = 0.0
+    constants: Mapping[str, float] = field(default_factory=dict)
+
+    def _time(self, dt: float, width: int, extra: int = 0) -> Array:
+        name = "steps" if dt else "samples"
+        count = (
+            arrays.integer(name, self.steps, 1, limits.STEPS) + 1
+            if dt
+            else arrays.integer(name, self.samples, 2, limits.STEPS + 1)
+        )
+        limits.require(name, "instants x (states + inputs + outputs)", (count + extra) * width, limits.SAMPLED_VALUES)
+        return (
+            np.arange(count + extra) * dt if dt else np.linspace(0, arrays.positive("duration", self.duration), count)
+        )
+
+    def _random(self, stream: int) -> np.random.Generator:
+        """Streams are independent, so a longer run or another noise level leaves the other draws as they were."""
+        return np.random.default_rng([arrays.integer("seed", self.seed), stream])
+
+    def _signals(self, dt: float, n: int, m: int, p: int, g: int | None = None, extra: int = 0) -> Signals:
+        """For n states, m inputs, p outputs and g disturbances (n by default), ``extra`` instants past the end."""
+        g = n if g is None else g
+        time = self._time(dt, max(n, g) + m + p, extra)
+        h = dt or time[1]
+        if not h:
+            raise ObserverError("duration", "is too short to divide into samples")
+        u, u_end = self._sampled("input", time, m, 0 if dt else h, extra)
+        d, d_end = self._sampled("disturbance", time, g, 0 if dt else h, extra)
+        w, v = self._noise("process_noise", 1, len(time), g), self._noise("measurement_noise", 2, len(time), p)
+        x0, xhat0 = arrays.start("x0", self.x0, n), arrays.start("xhat0", self.xhat0, n)
+        w_start = w if self.disturbance is None else w + d
+        return Signals(time, h, x0, xhat0, u, u_end, w_start, w_start if d_end is d else w + d_end, v)
+
+    def _noise(self, name: str, stream: int, count: int, width: int) -> Array:
+        level = levels(name, getattr(self, name), width)
+        return self._random(stream).standard_normal((count, width)) * level if level.any() else np.zeros((count, width))
+
+    def _sampled(self, name: str, time: Array, width: int, h: float, extra: int) -> tuple[Array, Array]:
+        source = signal(name, getattr(self, name), width, self.constants)
+        if isinstance(source, np.ndarray):
+            count = len(time) - extra
+            if len(source) not in (count - 1, count):
+                raise ObserverError(name, f"has {len(source)} rows of samples, but the run has {count} instants")
+            held = source[np.minimum(np.arange(len(time)), len(source) - 1)]
+            return held, held
+        # One-sided values keep a jump that falls on an instant exact.
+        begin = _evaluate(name, source, time + 1e-11 * h, width)
+        if not h or not source:
+            return begin, begin
+        return begin, np.vstack([_evaluate(name, source, time[1:] - 1e-11 * h, width), begin[-1:]])
+
+
+def levels(name: str, value: Any, width: int) -> Array:
+    """Standard deviations: one for all channels, or one each."""
+    single = isinstance(value, Real) or (
+        isinstance(value, str) and len(value.replace(";", " ").split()) == 1 and "[" not in value
+    )
+    level = np.full(width, arrays.number(name, value)) if single else arrays.vector(name, value, width)
+    if (level < 0).any():
+        raise ObserverError(name, "a standard deviation cannot be negative")
+    return level
+
+
+def formulas(
+    name: str, value: Sequence[Any], variables: Sequence[str], constants: Mapping[str, float]
+) -> list[Expression]:
+    """Parse a list of formulas, where a plain number is one too."""
+    parsed = []
+    for i, entry in enumerate(value):
+        try:
+            text = entry if isinstance(entry, str) else repr(arrays.number(name, entry))
+            parsed.append(expression.parse(name, text.strip() or "0", variables, constants))
+        except ObserverError as error:
+            raise ObserverError(name, f"entry {i + 1}: {error.cause}" if len(value) > 1 else error.cause) from None
+    return parsed
+
+
+def signal(name: str, value: Any, width: int, constants: Mapping[str, float]) -> list[Expression] | Array:
+    """One formula in t per channel (none for a signal left out), or a table with a row per instant."""
+    if value is None:
+        return []
+    if not arrays.is_list(value):
+        value = value.split(";") if isinstance(value, str) and ";" in value else [value] * max(width, 1)
+    if not width:
+        if len(value) > 1 or any(one != Expression("number") for one in formulas(name, value, ["t"], constants)):
+            raise ObserverError(name, "the plant has no B, so an input has nowhere to act")
+        return []
+    if len(value) == width and not arrays.is_list(value[0]):
+        return formulas(name, value, ["t"], constants)
+    if not len(value) or isinstance(value[0], str):
+        raise ObserverError(name, f"needs {width} formula(s), one per channel, but has {len(value)}")
+    return arrays.samples(name, value, width)
+
+
+def _evaluate(name: str, source: list[Expression], time: Array, width: int) -> Array:
+    values = np.zeros((len(time), width))
+    with np.errstate(all="ignore"):
+        for j, formula in enumerate(source):
+            values[:, j] = formula.evaluator(arrays=True)([time])
+    if source and not np.isfinite(values).all():
+        k, j = np.argwhere(~np.isfinite(values))[0]
+        raise ObserverError(name, f"formula {j + 1} is not a finite number at t = {time[k]:.6g}")
+    return values

@@ -1,0 +1,33 @@
+"""Every size limit, in one place. docs/limits.md explains them."""
+
+from observers._base.errors import ObserverError
+
+STATES = 256  # also inputs and outputs
+MAGNITUDE = 1e150  # so that a product of two entries is finite
+STEPS = 2_000_000
+SAMPLED_VALUES = 30_000_000  # instants x (states + inputs + outputs)
+COVARIANCE_VALUES = 40_000_000  # instants x states^2
+MODES = 16
+BLOCK = 512
+BLOCK_VALUES = 4_000_000  # block x modes x outputs x states
+SWITCHING_WORK = 20_000_000_000  # rough count of multiplications in one run
+PATHS = 20_000
+PATH_VALUES = 30_000_000  # paths x modes x states^2
+LMI_STATES = 12
+SEARCH_ENTRIES = 600  # entries of L that a gain search moves
+UNEVEN_VALUES = 4_000_000  # distinct sample intervals x (states + inputs + outputs)^2
+EXPRESSION_LENGTH = 500
+EXPRESSION_DEPTH = 40
+TEXT_LENGTH = 4_000_000
+NAME_LENGTH = 2_000
+NESTING = 12
+FILE_BYTES = 64_000_000
+UNPACKED_BYTES = 64_000_000
+LINK_LENGTH = 100_000
+COLUMNS = 1_000
+
+
+def require(field: str, what: str, size: float, limit: float) -> None:
+    """Refuse ``size`` past ``limit``, before anything of that size is allocated."""
+    if size > limit:
+        raise ObserverError(field, f"{what} is {size:,.0f}, past the limit of {limit:,.0f}")

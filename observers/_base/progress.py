@@ -1,0 +1,33 @@
+"""Progress reports from long computations, which are also where they can be cancelled."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Listener = Callable[[float, str], None]
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def watch(listener: Listener) -> Iterator[None]:
+    """Call ``listener(fraction, task)`` during long work in this block. An exception it raises cancels the work."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def report(fraction: float, task: str) -> None:
+    if listener := _listener.get():
+        listener(fraction, task)
+
+
+@contextmanager
+def part(index: int, count: int, task: str) -> Iterator[None]:
+    """Report the work in this block as part ``index`` of ``count`` of one task."""
+    outer = _listener.get() or (lambda *_: None)
+    outer(index / count, task)
+    with watch(lambda fraction, _: outer((index + fraction) / count, task)):
+        yield

@@ -1,0 +1,142 @@
+"""Recorded measurements, and running a fixed-gain observer on them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from observers._base import arrays, limits, linear, progress
+from observers._base.arrays import Array
+from observers._base.errors import ObserverError
+from observers._base.experiment import Trajectory
+from observers._base.stepping import Stepper
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Measured outputs ``y``, a row per instant with NaN for a missing sample, and what else was logged."""
+
+    y: Any
+    time: Any = None
+    u: Any = None
+    x: Any = None
+    modes: Any = None
+    notes: tuple[str, ...] = ()
+
+
+def validated(data: Recording, n: int, m: int, p: int, dt: float) -> Recording:
+    """The recording as arrays that fit the plant; for a discrete plant, on its grid of instants."""
+    y = arrays.samples("data.y", data.y, p, gaps=True)
+    count = len(y)
+    limits.require("data.y", "instants x (states + inputs + outputs)", count * (n + m + p), limits.SAMPLED_VALUES)
+    if data.time is None and not dt:
+        raise ObserverError("data.time", "a continuous-time plant needs a time column")
+    if data.u is None and m:
+        raise ObserverError("data.u", f"the plant has {m} input(s), but the data hold none; add the column or remove B")
+    if data.u is not None and not m and np.size(data.u):
+        raise ObserverError("data.u", "the plant has no B, so an input has nowhere to act")
+    time = np.arange(count) * dt if data.time is None else arrays.samples("data.time", data.time, 1, count)[:, 0]
+    if (backwards := np.flatnonzero(np.diff(time) <= 0)).size:
+        k = backwards[0]
+        raise ObserverError(
+            "data.time", f"time must increase, but sample {k + 2} is at {time[k + 1]:.10g} after {time[k]:.10g}"
+        )
+    clean = Recording(
+        y,
+        time,
+        arrays.samples("data.u", data.u, m, count, gaps=True) if m else np.zeros((count, 0)),
+        None if data.x is None else arrays.samples("data.x", data.x, n, count, gaps=True),
+        None if data.modes is None else arrays.samples("data.modes", data.modes, 1, count, gaps=True)[:, 0],
+        data.notes,
+    )
+    return _with_gaps_noted(_on_grid(clean, dt, n + m + p) if dt else clean)
+
+
+def _on_grid(data: Recording, dt: float, width: int) -> Recording:
+    position = (data.time - data.time[0]) / dt
+    limits.require(
+        "data.time",
+        f"the number of steps of dt = {dt:g}",
+        position[-1],
+        min(limits.STEPS, limits.SAMPLED_VALUES / width),
+    )
+    index = np.rint(position).astype(int)
+    jitter, gaps = np.abs(position - index), np.diff(index)
+    if len(gaps) and (jitter.max() > 0.25 or gaps.min() != 1):
+        k = max(1, int(np.argmax(jitter > 0.25)))
+        raise ObserverError(
+            "data.time",
+            f"the time stamps do not fit the plant's sample time dt = {dt:g}: they are uneven or at another rate (sample {k + 1} is at "
+            f"{data.time[k]:.10g}; the usual spacing is {np.median(np.diff(data.time)):.6g}). Correct dt, or resample the data",
+        )
+
+    def spread(values: Array | None) -> Array | None:
+        if values is None:
+            return None
+        full = np.full((index[-1] + 1, *values.shape[1:]), np.nan)
+        full[index] = values
+        return full
+
+    notes = data.notes
+    if jitter.max() > 1e-3:
+        notes += (
+            f"The time stamps are uneven by up to {jitter.max():.0%} of dt; each was moved to its nearest instant.",
+        )
+    time = data.time[0] + np.arange(index[-1] + 1) * dt
+    return Recording(spread(data.y), time, spread(data.u), spread(data.x), spread(data.modes), notes)
+
+
+def _with_gaps_noted(data: Recording) -> Recording:
+    notes, u = data.notes, data.u
+    if missing := int(np.isnan(data.y).any(axis=1).sum()):
+        notes += (f"{missing} of {len(data.y)} instants lack a measurement; there the observer only predicts.",)
+    if (absent := np.isnan(u)).any():
+        last = np.maximum.accumulate(np.where(absent, 0, np.arange(len(u))[:, None]), axis=0)
+        u = np.nan_to_num(np.take_along_axis(u, last, axis=0))
+        notes += (f"{int(absent.sum())} input sample(s) are missing; the previous value (at the start, zero) is held.",)
+    return replace(data, u=u, notes=notes)
+
+
+def trajectory(data: Recording, xhat: Array, innovations: Array, events: tuple[str, ...] = ()) -> Trajectory:
+    error = None if data.x is None else data.x - xhat
+    return Trajectory(data.time, data.x, xhat, error, data.y, data.u, innovations, data.notes + events)
+
+
+def replay(observer: Stepper, data: Recording) -> Trajectory:
+    estimates = observer._run(data.y, data.u)
+    return trajectory(data, estimates.xhat, estimates.innovations)
+
+
+def intervals(time: Array, y: Array, width: int) -> tuple[Array, Array, Array, Array]:
+    """The distinct kinds of sample interval, as rows (length, sensor present...), the kind of each interval, and y at
+    its two ends. A sensor that is missing at the far end is held; one missing at the near end reads zero and is unused.
+    """
+    lengths = np.diff(time)
+    unit = np.median(lengths) if len(lengths) else 1.0
+    there = ~np.isnan(y)
+    kinds, index = np.unique(
+        np.column_stack([np.round(lengths / unit, 9) * unit, there[:-1]]), axis=0, return_inverse=True
+    )
+    limits.require(
+        "data.time", "distinct sample intervals x size^2 (resample evenly)", len(kinds) * width**2, limits.UNEVEN_VALUES
+    )
+    begin = np.where(there[:-1], y[:-1], 0.0)
+    return kinds, index, begin, np.where(there[:-1] & there[1:], y[1:], begin)
+
+
+def follow_continuous(A: Array, C: Array, L: Array, xhat0: Array, time: Array, y: Array, push: Array) -> Array:
+    """dxhat/dt = A xhat + push + L (y - C xhat), exact for y and push linear between the (maybe uneven) samples."""
+    n = len(A)
+    kinds, index, y_begin, y_end = intervals(time, y, n + len(C))
+    if not len(index):
+        return xhat0[None]
+    begin, end = push[:-1] + y_begin @ L.T, push[1:] + y_end @ L.T
+    if len(kinds) == 1:
+        return linear.respond(A - (L * kinds[0, 1:]) @ C, xhat0, begin, kinds[0, 0], False, end)
+    limits.require("data.y", "instants x states^2", len(index) * n * n, limits.COVARIANCE_VALUES)
+    maps = np.empty((len(kinds), 3, n, n))
+    for i, kind in enumerate(kinds):
+        progress.report(i / len(kinds), "Discretising uneven samples")
+        maps[i] = linear.discretise(A - (L * kind[1:]) @ C, np.eye(n), kind[0])
+    drive = np.matvec(maps[index, 1], begin) + np.matvec(maps[index, 2], end - begin)
+    return linear.propagate_varying(maps[index, 0], xhat0, drive)

@@ -1,0 +1,72 @@
+"""The step-by-step interface that every discrete observer offers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from observers._base import arrays, limits, progress
+from observers._base.arrays import Array
+from observers._base.errors import ObserverError, guarded
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """An observer's run over recorded samples, a row per instant. Innovations are NaN where a sample is missing."""
+
+    xhat: Array
+    innovations: Array
+
+
+class Stepper(ABC):
+    """A running observer: feed it one sample at a time with :meth:`step`, or many with :meth:`run`."""
+
+    def __init__(self, states: int, outputs: int, inputs: int) -> None:
+        self._sizes = states, outputs, inputs
+        self.k = 0
+        self.innovation = np.full(outputs, np.nan)
+
+    @guarded
+    def step(self, y: Any, u: Any = None) -> Array:
+        """Take y[k] and u[k] and return xhat[k]. A missing output (None or NaN) means prediction only."""
+        _, p, m = self._sizes
+        self._require_inputs(u)
+        y = np.full(p, np.nan) if y is None else arrays.vector("y", y, p, gaps=True)
+        return self._feed(y, np.zeros(m) if u is None or not m else arrays.vector("u", u, m)).copy()
+
+    @guarded
+    def run(self, y: Any, u: Any = None) -> Estimates:
+        """Take a row of outputs and inputs per instant, exactly as repeated :meth:`step` would."""
+        n, p, m = self._sizes
+        self._require_inputs(u)
+        y = arrays.samples("y", y, p, gaps=True)
+        limits.require("y", "instants x states", len(y) * n, limits.SAMPLED_VALUES)
+        return self._run(y, np.zeros((len(y), m)) if u is None or not m else arrays.samples("u", u, m, len(y)))
+
+    def _require_inputs(self, u: Any) -> None:
+        if u is not None and not self._sizes[2] and np.size(u):
+            raise ObserverError("u", "the plant has no B, so an input has nowhere to act")
+
+    def _run(self, y: Array, u: Array) -> Estimates:
+        xhat, innovations = np.empty((len(y), self._sizes[0])), np.empty(y.shape)
+        for k in range(len(y)):
+            if k % 32 == 0:
+                progress.report(k / len(y), "Estimating")
+            xhat[k] = self._feed(y[k], u[k])
+            innovations[k] = self.innovation
+        return Estimates(xhat, innovations)
+
+    def _feed(self, y: Array, u: Array) -> Array:
+        estimate = self._advance(y, u)
+        self.k += 1
+        return estimate
+
+    @abstractmethod
+    def _advance(self, y: Array, u: Array) -> Array:
+        """Return the estimate at the current instant, and set ``innovation``."""
+
+
+def present(innovation: Array) -> Array:
+    """The innovation with missing outputs contributing nothing."""
+    return np.where(np.isnan(innovation), 0.0, innovation)

@@ -1,0 +1,1 @@
+"""Scenarios: the validated value that presets, files, links, undo and the command line all share."""

@@ -1,0 +1,69 @@
+"""The parts of a scenario that change no number: titles, names of signals, and the chosen sliders and view."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from observers._base import arrays, limits
+from observers._base.errors import ObserverError, quote, unknown
+
+LABELS = {"states": ("n", "x"), "units": ("n", ""), "outputs": ("p", "y"), "inputs": ("m", "u")}
+
+
+def section(name: str, value: Any, known: Iterable[str]) -> dict[str, Any]:
+    """A table of keys, without those set to null, refusing an unknown one."""
+    if not isinstance(value, Mapping):
+        raise ObserverError(name or "scenario", f"expected a table of keys, got {quote(value)}")
+    keys = list(known)
+    for key in value:
+        if key not in keys:
+            raise unknown(name or "scenario", "key", key, keys)
+    return {key: entry for key, entry in value.items() if entry is not None}
+
+
+def text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise ObserverError(name, f"expected text, got {quote(value)}")
+    limits.require(name, "the text's length", len(value), limits.NAME_LENGTH)
+    return value.encode(errors="replace").decode()  # a lone surrogate could not be written to any file
+
+
+def listed(name: str, value: Any, most: int) -> list[Any]:
+    if not arrays.is_list(value):
+        raise ObserverError(name, f"expected a list, got {quote(value)}")
+    limits.require(name, "the number of entries", len(value), most)
+    return list(value)
+
+
+def labels(value: Any, sizes: Mapping[str, int]) -> dict[str, list[str]]:
+    found = {}
+    for key, names in section("labels", value, LABELS).items():
+        name, size = f"labels.{key}", sizes[LABELS[key][0]]
+        found[key] = [text(name, one) for one in listed(name, names, limits.STATES)]
+        if len(names) != size:
+            raise ObserverError(name, f"needs {size} name(s), but has {len(names)}")
+    return found
+
+
+def view(value: Any) -> dict[str, Any]:
+    found = section("view", value, ("plot", "scale", "sliders"))
+    for key in found.keys() & {"plot", "scale"}:
+        found[key] = text(f"view.{key}", found[key])
+    if found.get("scale", "log") not in ("log", "linear"):
+        raise unknown("view.scale", "value", found["scale"], ("log", "linear"))
+    if "sliders" in found:
+        found["sliders"] = [_slider(one) for one in listed("view.sliders", found["sliders"], 20)]
+    return found
+
+
+def _slider(value: Any) -> dict[str, Any]:
+    name = "view.sliders"
+    slider = section(name, value, ("path", "label", "min", "max", "log"))
+    found: dict[str, Any] = {"path": text(f"{name}.path", slider.get("path"))}
+    found |= {key: arrays.number(f"{name}.{key}", slider.get(key)) for key in ("min", "max")}
+    if "label" in slider:
+        found["label"] = text(f"{name}.label", slider["label"])
+    if slider.get("log"):
+        found["log"] = True
+    if found["min"] >= found["max"] or ("log" in found and found["min"] <= 0):
+        raise ObserverError(name, "min must be below max, and above 0 on a log slider")
+    return found

@@ -1,0 +1,42 @@
+"""How an observer family plugs into scenarios, and the list of families."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from observers._base.checks import Check
+from observers._base.experiment import Trajectory
+from observers._base.stepping import Stepper
+from observers._scenario.fields import Field
+
+if TYPE_CHECKING:
+    from observers._scenario.scenario import Scenario
+
+LABS = ("luenberger", "switching", "riccati", "descriptor", "lipschitz")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a family computes for a scenario. ``series`` holds further arrays with a row per instant."""
+
+    design: Mapping[str, Any]
+    checks: tuple[Check, ...]
+    verdict: Check
+    trajectory: Trajectory | None = None
+    series: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Family:
+    system: tuple[Field, ...]
+    methods: Mapping[str, tuple[Field, ...]]  # the first is the default
+    run: tuple[Field, ...]
+    compute: Callable[["Scenario"], Outcome]
+    stepper: Callable[["Scenario"], Stepper] | None = None
+
+
+def family(lab: str) -> Family:
+    """Families are imported when first used."""
+    found: Family = import_module(f"observers.{lab}._lab").FAMILY
+    return found

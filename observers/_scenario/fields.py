@@ -1,0 +1,147 @@
+"""The keys a lab declares, and how each kind of value is read."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from observers._base import arrays, experiment, expression, limits
+from observers._base.errors import ObserverError, quote, unknown
+
+
+@dataclass
+class Context:
+    """What earlier keys have fixed: sizes by symbol (n states, m inputs, p outputs...) and named constants."""
+
+    sizes: dict[str, int] = field(default_factory=dict)
+    constants: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Field:
+    """One key of a scenario section. The page builds its editors from these too."""
+
+    name: str
+    kind: str
+    about: str
+    shape: str = ""  # a size symbol per axis
+    default: Any = None
+    required: bool = False
+    words: tuple[str, ...] = ()  # accepted in place of a value
+    low: float = -np.inf
+    high: float = np.inf
+    discrete: bool | None = None  # the kind of time it applies to, if only one
+    reader: Callable[[str, Any, Context], Any] | None = None  # for a kind that belongs to one lab
+
+    def read(self, name: str, value: Any, context: Context) -> Any:
+        if self.words and isinstance(value, str) and self.kind != "choices":
+            word = value.strip().lower()
+            if word in self.words:
+                return word
+            if self.kind == "choice" or (not self.reader and word.isalpha() and word != "pi"):
+                raise unknown(name, "value", value, self.words)
+        return self.reader(name, value, context) if self.reader else _READERS[self.kind](self, name, value, context)
+
+
+def _matrix(spec: Field, name: str, value: Any, context: Context) -> Any:
+    sizes, (rows, columns) = context.sizes, spec.shape
+    if sizes.get(columns) == 0 or sizes.get(rows) == 0:
+        raise ObserverError(name, "the plant has no B, so there is no input for it to act on")
+    if rows == columns and rows not in sizes:
+        M = arrays.square(name, value)
+    else:
+        M = arrays.matrix(name, value, sizes.get(rows), sizes.get(columns))
+    sizes[rows], sizes[columns] = M.shape
+    return M
+
+
+def _choice(spec: Field, name: str, value: Any, _: Context) -> Any:
+    raise unknown(name, "value", value, spec.words)
+
+
+def _choices(spec: Field, name: str, value: Any, _: Context) -> tuple[str, ...]:
+    chosen = value if arrays.is_list(value) else [value]
+    for one in chosen:
+        if not isinstance(one, str) or one not in spec.words:
+            raise unknown(name, "value", one, spec.words)
+    return tuple(dict.fromkeys(chosen))
+
+
+def _flag(_: Field, name: str, value: Any, context: Context) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ObserverError(name, f"expected true or false, got {quote(value)}")
+    return bool(value)
+
+
+def _signal(spec: Field, name: str, value: Any, context: Context) -> Any:
+    source = experiment.signal(name, value, context.sizes[spec.shape], context.constants)
+    return source if isinstance(source, np.ndarray) else tuple(value) if arrays.is_list(value) else value
+
+
+def _levels(spec: Field, name: str, value: Any, context: Context) -> Any:
+    level = experiment.levels(name, value, context.sizes[spec.shape])
+    return float(level[0]) if (level == level[0]).all() else level
+
+
+def _constants(_: Field, name: str, value: Any, context: Context) -> Mapping[str, float]:
+    if not isinstance(value, Mapping):
+        raise ObserverError(name, f'expected names with their values, such as {{"k": 2}}, got {quote(value)}')
+    limits.require(name, "the number of constants", len(value), 50)
+    for key in value:
+        if not isinstance(key, str) or not re.fullmatch(r"[A-Za-z_]\w{0,30}", key, re.ASCII):
+            raise ObserverError(name, f"{quote(key)} is not a name: use letters, digits and _")
+        if re.fullmatch(r"[xu]\d+|t|pi", key) or key in expression.FUNCTIONS:
+            raise ObserverError(name, f"the name {key!r} is taken by a variable or function")
+    context.constants = {key: arrays.number(f"{name}.{key}", entry) for key, entry in value.items()}
+    return context.constants
+
+
+_READERS: dict[str, Callable[[Field, str, Any, Context], Any]] = {
+    "matrix": _matrix,
+    "vector": lambda spec, name, value, context: arrays.vector(name, value, context.sizes[spec.shape]),
+    "covariance": lambda spec, name, value, context: arrays.covariance(
+        name, value, context.sizes[spec.shape[0]], spec.low > 0
+    ),
+    "poles": lambda spec, name, value, context: arrays.poles(name, value, context.sizes[spec.shape]),
+    "number": lambda spec, name, value, _: arrays.number(name, value, spec.low, spec.high),
+    "positive": lambda spec, name, value, _: arrays.positive(name, value),
+    "integer": lambda spec, name, value, _: arrays.integer(name, value, int(spec.low), int(spec.high)),
+    "choice": _choice,
+    "choices": _choices,
+    "flag": _flag,
+    "signal": _signal,
+    "levels": _levels,
+    "constants": _constants,
+}
+
+A = Field("A", "matrix", "State matrix", "nn", required=True)
+B = Field("B", "matrix", "Input matrix", "nm")
+C = Field("C", "matrix", "Output matrix", "pn", required=True)
+DT = Field("dt", "number", "Sample time; 0 is continuous time", default=0.0, low=0)
+STEP = Field("dt", "positive", "Sample time", default=1.0)
+CONSTANTS = Field("constants", "constants", "Named constants for formulas", default={})
+L = Field("L", "matrix", "Observer gain", "np", required=True)
+POLES = Field("poles", "poles", "Eigenvalues of A - LC", "n", required=True)
+Q = Field("Q", "covariance", "Process noise covariance", "nn", required=True)
+R = Field("R", "covariance", "Measurement noise covariance", "pp", required=True, low=1)
+STEPS = Field("steps", "integer", "Steps", default=50, low=1, high=limits.STEPS, discrete=True)
+HORIZON = (
+    Field("duration", "positive", "Duration", default=10.0, discrete=False),
+    Field("samples", "integer", "Samples", default=201, low=2, high=limits.STEPS + 1, discrete=False),
+)
+
+
+def run_fields(*horizon: Field, disturbances: str = "n") -> tuple[Field, ...]:
+    """The keys of ``run`` that every lab has."""
+    return (
+        Field("x0", "vector", "True initial state", "n"),
+        Field("xhat0", "vector", "Initial estimate", "n"),
+        *horizon,
+        Field("input", "signal", "Input u(t)", "m"),
+        Field("disturbance", "signal", "Disturbance that the observer is not told", disturbances),
+        Field("process_noise", "levels", "Process noise σ", disturbances, default=0.0),
+        Field("measurement_noise", "levels", "Sensor noise σ", "p", default=0.0),
+        Field("seed", "integer", "Seed", default=0, low=0, high=2**53),
+    )

@@ -1,0 +1,99 @@
+"""Running a scenario, and its result."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from observers._base.arrays import Array
+from observers._base.checks import Check
+from observers._base.errors import ObserverError, guarded
+from observers._base.recording import Recording
+from observers._base.stepping import Stepper
+from observers._scenario.family import family
+from observers._scenario.plain import plain
+from observers._scenario.scenario import FORMAT, Scenario, Source, load
+
+_SAMPLED = ("time", "x", "xhat", "error", "error_norm", "y", "u", "innovations")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The design, its checks and verdict, and the run (a row per instant; None where not computed or not known)."""
+
+    scenario: Scenario
+    design: Mapping[str, Any]
+    checks: tuple[Check, ...]
+    verdict: Check
+    events: tuple[str, ...]
+    series: Mapping[str, Any]
+    time: Array | None = None
+    x: Array | None = None
+    xhat: Array | None = None
+    error: Array | None = None
+    error_norm: Array | None = None
+    y: Array | None = None
+    u: Array | None = None
+    innovations: Array | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values fit for strict JSON: eigenvalues as [re, im], non-finite numbers as None."""
+        keys = ("design", "checks", "verdict", "events", *_SAMPLED, "series")
+        found = {key: plain(getattr(self, key)) for key in keys if getattr(self, key) is not None}
+        return {"format": FORMAT, "lab": self.scenario.lab, "method": self.scenario.observer["method"], **found}
+
+
+@contextmanager
+def _naming_sections(scenario: Scenario) -> Iterator[None]:
+    """The library names a field ``poles``; in a scenario it is ``observer.poles``."""
+    try:
+        yield
+    except ObserverError as error:
+        for name, keys in (("observer", scenario.observer), ("system", scenario.system), ("run", scenario._settings())):
+            if error.field in keys:
+                raise ObserverError(f"{name}.{error.field}", error.cause) from None
+        raise
+
+
+@guarded
+def run(scenario: Source, data: Recording | None = None) -> Result:
+    """Design, check and simulate a scenario (a dict, a path or a Scenario), or run it on recorded ``data``."""
+    scenario = load(scenario, data)
+    with _naming_sections(scenario):
+        outcome = family(scenario.lab).compute(scenario)
+    parts = scenario, outcome.design, outcome.checks, outcome.verdict
+    if outcome.trajectory is None:
+        return Result(*parts, (), outcome.series)
+    sampled = {key: getattr(outcome.trajectory, key) for key in _SAMPLED}
+    return Result(
+        *parts, outcome.trajectory.events + _divergence(sampled, scenario.data is None), outcome.series, **sampled
+    )
+
+
+def _divergence(sampled: Mapping[str, Any], simulated: bool) -> tuple[str, ...]:
+    time, norm, events = sampled["time"], sampled["error_norm"], []
+    if simulated and norm.any():
+        first = norm[np.argmax(norm > 0)]
+        beyond = ~(norm <= 1e6 * max(first, 1.0))
+        if beyond[-1] and (norm[beyond] > 0).any():
+            events.append(
+                f"The error diverges: it passes {1e6 * max(first, 1.0):.3g} at t = {time[beyond.argmax()]:.6g}."
+            )
+    values = sampled["x" if simulated else "xhat"]
+    if not np.isfinite(values[-1]).all():
+        lost = time[np.argmin(np.isfinite(values).all(axis=1))]
+        events.append(f"The {'state' if simulated else 'estimate'} is not a finite number from t = {lost:.6g} on.")
+    return tuple(events)
+
+
+@guarded
+def stepper(scenario: Source) -> Stepper:
+    """The scenario's observer, ready to be fed one sample at a time. It starts from ``run.xhat0``."""
+    scenario = load(scenario)
+    build = family(scenario.lab).stepper
+    if build is None or not scenario.dt:
+        raise ObserverError("system.dt", "only discrete-time observers run step by step")
+    with _naming_sections(scenario):
+        return build(scenario)

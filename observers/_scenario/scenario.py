@@ -1,0 +1,186 @@
+"""The immutable, validated scenario."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from observers._base import recording
+from observers._base.errors import ObserverError, guarded, quote, unknown
+from observers._base.experiment import Experiment
+from observers._base.recording import Recording
+from observers._files import models, reading
+from observers._scenario import annotations
+from observers._scenario.family import LABS, family
+from observers._scenario.fields import Context, Field
+from observers._scenario.plain import frozen, plain, pole_text
+
+FORMAT = 1
+SECTIONS = ("system", "observer", "run")
+_KEYS = ("format", "lab", "title", "note", *SECTIONS, "data", "labels", "view")
+_DATA = ("time", "y", "u", "x", "modes")
+
+Source: TypeAlias = "Scenario | Mapping[str, Any] | str | PathLike[str]"
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A plant, an observer and optionally a run or recorded data. Build one with :func:`observers.load`.
+
+    The sections are read-only mappings with every key of the lab: matrices as arrays, defaults filled in.
+    """
+
+    lab: str
+    system: Mapping[str, Any]
+    observer: Mapping[str, Any]
+    run: Mapping[str, Any] | None
+    data: Recording | None
+    _sizes: Mapping[str, int]
+    _document: Mapping[str, Any]
+
+    @property
+    def title(self) -> str:
+        return str(self._document.get("title", ""))
+
+    @property
+    def dt(self) -> float:
+        return float(self.system.get("dt", 0.0))
+
+    def names(self, kind: str) -> list[str]:
+        """The names of the "states", "outputs" or "inputs" (x1, x2... unless labelled), or the states' "units"."""
+        symbol, letter = annotations.LABELS[kind]
+        given = self._document.get("labels", {}).get(kind) or [""] * self._sizes[symbol]
+        return [name or (letter and f"{letter}{i + 1}") for i, name in enumerate(given)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that were given, as plain JSON values that load to an equal scenario."""
+        document: dict[str, Any] = plain(self._document)
+        return document
+
+    def save(self, path: str | PathLike[str]) -> None:
+        Path(path).write_text(dumps(self.to_dict()), encoding="utf-8")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.lab, self.observer["method"], self.system["A"].shape))
+
+    def _settings(self) -> Mapping[str, Any]:
+        """``run``, or its defaults where the scenario has none."""
+        return self.run or {field.name: field.default for field in family(self.lab).run}
+
+    def _experiment(self) -> Experiment:
+        settings = {**self._settings(), "constants": self.system["constants"]}
+        return Experiment(
+            **{field.name: settings[field.name] for field in dataclasses.fields(Experiment) if field.name in settings}
+        )
+
+
+@guarded
+def load(source: Source, data: Recording | None = None) -> Scenario:
+    """Validate a scenario given as a dict or the path of a JSON file. ``data`` replaces its recorded data."""
+    if isinstance(source, Scenario):
+        if data is None:
+            return source
+        source = source._document
+    if isinstance(source, str | PathLike):
+        source = reading.parse_json(Path(source).name, reading.read_bytes(source))
+    if isinstance(source, Mapping):
+        _require_format(source.get("format", FORMAT))
+    given = annotations.section("", source, _KEYS)
+    for key in ("lab", "system", "observer"):
+        if key not in given:
+            raise ObserverError(key, "is missing" + (f"; choose one of {', '.join(LABS)}" if key == "lab" else ""))
+    lab = given["lab"]
+    if not isinstance(lab, str) or lab not in LABS:
+        raise unknown("lab", "lab", lab, LABS)
+    declared, context = family(lab), Context()
+    document: dict[str, Any] = {"format": FORMAT, "lab": lab}
+    document |= {key: annotations.text(key, given[key]) for key in ("title", "note") if key in given}
+
+    system, document["system"] = _read(
+        "system", models.as_section(given["system"], declared.system), declared.system, context
+    )
+    context.sizes.setdefault("g", context.sizes["n"])
+    dt = system.get("dt", 0.0)
+    observer, document["observer"] = _read(
+        "observer", given["observer"], _observer_fields(lab, given["observer"]), context
+    )
+    run = None
+    if "run" in given:
+        run, document["run"] = _read("run", given["run"], declared.run, context, dt > 0)
+    if data is None and "data" in given:
+        data = Recording(**{"y": None, **annotations.section("data", given["data"], _DATA)})
+    if data is not None:
+        raw, data = data, recording.validated(data, *(context.sizes[symbol] for symbol in "nmp"), dt)
+        document["data"] = {key: _stored(getattr(raw, key)) for key in _DATA if getattr(raw, key) is not None}
+        data = dataclasses.replace(data, **{key: frozen(getattr(data, key)) for key in _DATA})
+    if "labels" in given:
+        document["labels"] = annotations.labels(given["labels"], context.sizes)
+    if "view" in given:
+        document["view"] = annotations.view(given["view"])
+    return Scenario(lab, frozen(system), frozen(observer), frozen(run), data, frozen(context.sizes), frozen(document))
+
+
+def _stored(samples: Any) -> Any:
+    try:
+        return np.asarray(samples, dtype=float)
+    except ValueError:
+        return samples
+
+
+def _require_format(version: Any) -> None:
+    if isinstance(version, bool) or not isinstance(version, int | float) or version != FORMAT:
+        raise ObserverError(
+            "format", f"this release reads format {FORMAT}, not {quote(version)}; a later format needs a later release"
+        )
+
+
+def _observer_fields(lab: str, section: Any) -> tuple[Field, ...]:
+    methods = family(lab).methods
+    chooser = Field("method", "choice", "Method", words=tuple(methods), required=True)
+    everything = {field.name: field for fields in methods.values() for field in fields}
+    given = annotations.section("observer", section, ["method", *everything])
+    if "method" not in given:
+        raise ObserverError("observer.method", f"is missing; choose one of {', '.join(methods)}")
+    return (chooser, *methods[chooser.read("observer.method", given["method"], Context())])
+
+
+def _read(
+    name: str, section: Any, fields: tuple[Field, ...], context: Context, discrete: bool = False
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A section's values with defaults, and just those that were given, as they are stored."""
+    given = annotations.section(name, section, (field.name for field in fields))
+    values, stored = {}, {}
+    for field in fields:
+        where = f"{name}.{field.name}"
+        if field.name not in given:
+            if field.required:
+                raise ObserverError(where, f"is missing ({field.about[0].lower()}{field.about[1:]})")
+            values[field.name] = field.default
+            if field.name == "B":
+                context.sizes["m"] = 0
+            continue
+        if field.discrete not in (None, discrete):
+            wanted = (
+                "discrete (dt > 0), so give steps" if discrete else "continuous (dt = 0), so give duration and samples"
+            )
+            raise ObserverError(where, f"does not apply: the plant is {wanted}")
+        value = values[field.name] = field.read(where, given[field.name], context)
+        stored[field.name] = [pole_text(pole) for pole in value] if field.kind == "poles" else value
+    return values, stored
+
+
+def dumps(value: Any, indent: str = "") -> str:
+    """JSON with a line per key, so that a matrix stays on one line."""
+    if not isinstance(value, dict) or not value:
+        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+    inner = indent + "  "
+    lines = [f"{inner}{json.dumps(key)}: {dumps(entry, inner)}" for key, entry in value.items()]
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}" + ("" if indent else "\n")

@@ -1,0 +1,79 @@
+"""The plant with switching sensors: its validation and simulation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from observers._base import arrays, limits, linear
+from observers._base.arrays import Array
+from observers._base.errors import ObserverError, guarded
+from observers._base.experiment import Experiment
+from observers.switching._modes import mode_sequence
+
+
+def sensors(field: str, value: Any, n: int) -> Array:
+    """C as an array indexed by mode, output and state."""
+    if (
+        not arrays.is_list(value)
+        or not len(value)
+        or (n > 1 and not any(arrays.is_list(one) or isinstance(one, str) for one in value))
+    ):
+        raise ObserverError(field, "must be a list of one matrix per mode, such as [[[1, 0]], [[2, 3]]]")
+    limits.require(field, "the number of modes", len(value), limits.MODES)
+    found: list[Array] = []
+    for i, one in enumerate(value):
+        try:
+            found.append(arrays.matrix(field, one, len(found[0]) if found else None, n))
+        except ObserverError as error:
+            raise ObserverError(field, f"mode {i + 1}: {error.cause}") from None
+    return np.array(found)
+
+
+def matrices(A: Any, C: Any, B: Any = None) -> tuple[Array, Array, Array]:
+    A = arrays.square("A", A)
+    return A, sensors("C", C, len(A)), arrays.input_matrix(B, len(A))
+
+
+def require_affordable(instants: int, multiplications: float) -> None:
+    limits.require(
+        "steps",
+        "steps x work per step (fewer steps, modes or states, or a smaller block)",
+        instants * multiplications,
+        limits.SWITCHING_WORK,
+    )
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The plant's run, a row per instant."""
+
+    time: Array
+    x: Array
+    y: Array
+    u: Array
+    modes: Array
+
+
+@guarded
+def simulate(
+    A: Any,
+    C: Any,
+    modes: Any,
+    experiment: Experiment,
+    *,
+    B: Any = None,
+    dt: float = 1,
+    dwell: float = 1,
+    extra: int = 0,
+) -> Measured:
+    """Simulate x+ = A x + B u + w, y = C(mode) x + v, for ``extra`` instants past the end if an observer looks ahead."""
+    A, C, B = matrices(A, C, B)
+    s = experiment._signals(
+        arrays.positive("dt", dt), len(A), B.shape[1], C.shape[1], extra=arrays.integer("extra", extra, 0, limits.BLOCK)
+    )
+    path = mode_sequence(modes, len(C), len(s.time), dwell=dwell, seed=experiment.seed)
+    x, y = linear.propagate(A, s.x0, (s.u @ B.T + s.w)[:-1]), s.v.copy()
+    for mode, sensor in enumerate(C, 1):
+        y[path == mode] += x[path == mode] @ sensor.T
+    return Measured(s.time, x, y, s.u, path)
