@@ -38,11 +38,14 @@ class Stepper(ABC):
     @guarded
     def run(self, y: Any, u: Any = None) -> Estimates:
         """Take a row of outputs and inputs per instant, exactly as repeated :meth:`step` would."""
+        return self._run(*self._table(y, u))
+
+    def _table(self, y: Any, u: Any) -> tuple[Array, Array]:
         n, p, m = self._sizes
         self._require_inputs(u)
         y = arrays.samples("y", y, p, gaps=True)
         limits.require("y", "instants x states", len(y) * n, limits.SAMPLED_VALUES)
-        return self._run(y, np.zeros((len(y), m)) if u is None or not m else arrays.samples("u", u, m, len(y)))
+        return y, np.zeros((len(y), m)) if u is None or not m else arrays.samples("u", u, m, len(y))
 
     def _require_inputs(self, u: Any) -> None:
         if u is not None and not self._sizes[2] and np.size(u):

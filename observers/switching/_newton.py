@@ -171,16 +171,8 @@ def daa_newton(
     remains. With ``causal`` it is instead predicted from the newest complete block, and reads nothing after y[k].
     """
     observer = DaaNewton(A, C, B=B, xhat0=xhat0, block=block, newton_steps=newton_steps)
-    observer._require_inputs(u)
-    y = arrays.samples("y", y, observer._C.shape[1], gaps=True)
-    inputs = observer._B.shape[1]
-    return run(
-        observer,
-        y,
-        arrays.samples("u", u, inputs, len(y)) if inputs and u is not None else np.zeros((len(y), inputs)),
-        causal,
-        len(y),
-    )
+    y, u = observer._table(y, u)
+    return run(observer, y, u, causal, len(y))
 
 
 def run(observer: DaaNewton, y: Array, u: Array, causal: bool, count: int) -> NewtonRun:

@@ -1,0 +1,80 @@
+"""The paper's LMIs (20) and (35) to (37), solved by Clarabel through CVXPY.
+
+Its Y1 W11 + Y2 W21 ranges over the same matrices as Y N1, so that smaller variable is used: T_Z A - L_Z C is
+Z F - G_Z H for the pair of :class:`Injection`.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from observers._base import arrays, equations, limits, structure
+from observers._base.arrays import Array
+
+
+def _variables(F: Array, H: Array) -> tuple[Any, Any, Any, Any]:
+    limits.require("solver", "the number of states for the LMI (use the riccati solver)", len(F), limits.LMI_STATES)
+    import cvxpy  # slow to import
+
+    n = len(F)
+    return cvxpy, cvxpy.Variable((n, n), symmetric=True), cvxpy.Variable((n, n)), cvxpy.Variable((n, len(H)))
+
+
+def _solved(cvxpy: Any, objective: Any, constraints: list[Any], Z: Any, G_Z: Any) -> Array | None:
+    try:
+        with equations.quiet_solver():
+            cvxpy.Problem(objective, constraints).solve(solver=cvxpy.CLARABEL)
+        return None if Z.value is None else np.linalg.solve(Z.value, G_Z.value)
+    except (cvxpy.SolverError, np.linalg.LinAlgError):
+        return None
+
+
+def decay_gain(F: Array, H: Array, rate: float) -> Array | None:
+    """Theorem 1. The LMI is homogeneous, so P <= I fixes its scale and the margin is maximised."""
+    cvxpy, P, Z, G_Z = _variables(F, H)
+    n, margin = len(F), cvxpy.Variable()
+    M_Z = (Z @ F - G_Z @ H) / rate
+    lmi = cvxpy.bmat([[P - Z - Z.T, M_Z], [M_Z.T, -P]])
+    return _solved(cvxpy, cvxpy.Maximize(margin), [lmi << -margin * np.eye(2 * n), P << np.eye(n)], Z, G_Z)
+
+
+def h2_gains(F: Array, H: Array, B: Array, D: Array, Cs: Array) -> Iterator[Array]:
+    """Theorem 2, minimising mu; the caller keeps the best gain once verified.
+
+    P is an inverse covariance, so it is badly scaled, and unbounded at an optimum that knows some direction exactly.
+    A first solution with a trace of noise on every state gives coordinates in which the covariance is about I, and
+    the problem is solved again in those.
+    """
+    limits.require(
+        "solver", "the number of disturbances or weights for the LMI", max(B.shape[1], len(Cs)), 2 * limits.LMI_STATES
+    )
+    size, n = arrays.size_of(np.vstack([B, D])), len(F)
+    B, D, basis = B / size, D / size, np.eye(n)
+    traces = [1e-4, 1e-2]
+    for _ in range(4):
+        trace = traces.pop()
+        inverse = np.linalg.inv(basis)
+        units = arrays.row_norms(np.hstack([H @ basis, D]))[:, None]
+        units = np.where(units > 1e-12 * units.max(), units, np.inf)
+        noise, direct = np.hstack([inverse @ B, trace * np.eye(n)]), np.hstack([D / units, np.zeros((len(H), n))])
+        G = _h2_gain(inverse @ F @ basis, H @ basis / units, noise, direct, Cs @ basis)
+        if G is not None and structure.is_stable(F - (G := basis @ G / units.T) @ H, True):
+            yield G
+            spread = equations.lyapunov(F - G @ H, (B - G @ D) @ (B - G @ D).T + trace**2 * np.eye(n), True)
+            basis = arrays.root(spread + 1e-10 * np.trace(spread) * np.eye(n))
+        else:  # most likely the covariance is far larger than these coordinates assume
+            basis, traces = 30 * basis, [*traces, trace]
+        if not traces:
+            return
+
+
+def _h2_gain(F: Array, H: Array, B: Array, D: Array, Cs: Array) -> Array | None:
+    cvxpy, P, Z, G_Z = _variables(F, H)
+    (n, g), Cs, M = B.shape, Cs / arrays.size_of(Cs), cvxpy.Variable((len(Cs), len(Cs)), symmetric=True)
+    M_Z, B_Z = Z @ F - G_Z @ H, Z @ B - G_Z @ D
+    bound = cvxpy.bmat([[M, Cs], [Cs.T, Z + Z.T - P]])
+    dynamics = cvxpy.bmat(
+        [[-P, M_Z, B_Z], [M_Z.T, P - Z - Z.T, np.zeros((n, g))], [B_Z.T, np.zeros((g, n)), -np.eye(g)]]
+    )
+    return _solved(cvxpy, cvxpy.Minimize(cvxpy.trace(M)), [bound >> 0, dynamics << 0], Z, G_Z)

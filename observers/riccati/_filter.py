@@ -1,0 +1,159 @@
+"""The time-varying Kalman filter on measurements: discrete in batch or step by step, and continuous."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from observers._base import arrays, equations, limits, linear, progress, recording
+from observers._base.arrays import Array
+from observers._base.errors import guarded
+from observers._base.experiment import Trajectory
+from observers._base.recording import Recording
+from observers._base.stepping import Estimates, Stepper, present
+from observers.riccati._flow import Model, Step, flow, held, step_map, whitened
+
+
+@dataclass(frozen=True)
+class FilterRun:
+    """A row per instant. ``predicted`` uses y up to k - 1 and has covariance ``P``; ``filtered`` also uses y[k]."""
+
+    predicted: Array
+    filtered: Array
+    P: Array
+    innovations: Array
+
+
+class KalmanFilter(Stepper):
+    """The discrete Kalman predictor, in square-root form, optionally frozen from step ``freeze_step`` on.
+
+    ``step`` returns xhat[k], which uses y up to k - 1. Afterwards ``filtered`` also uses y[k], and ``prediction`` is
+    xhat[k + 1] with covariance ``P``. The frozen gain is the one a run without missing samples has at that step.
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        C: Any,
+        Q: Any,
+        R: Any,
+        P0: Any,
+        *,
+        B: Any = None,
+        xhat0: Any = None,
+        freeze_step: int | None = None,
+    ) -> None:
+        self._model = model = Model.read(A, C, Q, R, 1)
+        n = len(model.A)
+        self._B, self._step = arrays.input_matrix(B, n), model.step(1)
+        super().__init__(n, len(model.C), self._B.shape[1])
+        self.P = arrays.covariance("P0", P0, n)
+        self._S = arrays.root(self.P)
+        self.prediction = self.filtered = arrays.start("xhat0", xhat0, n)
+        self._freeze_step = (
+            np.inf if freeze_step is None else arrays.integer("freeze_step", freeze_step, 0, limits.STEPS)
+        )
+        if freeze_step is not None:
+            with np.errstate(all="ignore"):
+                self._frozen = equations.filter_gain(
+                    model.C, model.R, flow(self._step, self.P, int(self._freeze_step))[-1]
+                )
+
+    def _advance(self, y: Array, u: Array) -> Array:
+        A, C, R, xhat, there = self._model.A, self._model.C, self._model.R, self.prediction, ~np.isnan(y)
+        self.innovation = y - C @ xhat
+        if self.k >= self._freeze_step:
+            self.filtered = xhat + self._frozen @ present(self.innovation)
+        else:
+            C, R = C[there], R[np.ix_(there, there)]
+            self.filtered = xhat + equations.filter_gain(C, R, self.P) @ self.innovation[there]
+            self._S = (self._step if there.all() else Step(A, whitened(C, R), self._step.W)).advance(self._S)
+            self.P = arrays.symmetric(self._S @ self._S.T)
+        self.prediction = A @ self.filtered + self._B @ u
+        return xhat
+
+    def _run(self, y: Array, u: Array) -> Estimates:
+        run = self._batch(y, u)
+        return Estimates(run.predicted, run.innovations)
+
+    def _batch(self, y: Array, u: Array) -> FilterRun:
+        count, (A, C, R) = len(y), (self._model.A, self._model.C, self._model.R)
+        limits.require("y", "instants x states^2", count * A.size, limits.COVARIANCE_VALUES)
+        if np.isnan(y).any() or (self.k and self._freeze_step < np.inf):
+            rows = []
+            for k in range(count):
+                progress.report(k / count, "Filtering")
+                P = self.P
+                rows.append((self._feed(y[k], u[k]), self.filtered, P, self.innovation))
+            return FilterRun(*(np.array(column) for column in zip(*rows, strict=True)))
+        P = flow(self._step, self.P, int(min(count, self._freeze_step)))
+        gains = equations.filter_gain(C, R, P)
+        xhat = linear.propagate_varying(A - A @ gains @ C, self.prediction, applied(gains, y) @ A.T + u @ self._B.T)
+        innovations = y - xhat[:-1] @ C.T
+        filtered = xhat[:-1] + applied(gains, innovations)
+        self.P, self._S, self.k = P[-1], arrays.root(P[-1]), self.k + count
+        self.prediction, self.filtered, self.innovation = xhat[-1].copy(), filtered[-1].copy(), innovations[-1].copy()
+        return FilterRun(xhat[:-1], filtered, held(P, count), innovations)
+
+
+def applied(matrices: Array, vectors: Array) -> Array:
+    """matrices[k] @ vectors[k], where the last matrix holds for the rest."""
+    count = min(len(matrices), len(vectors))
+    return np.concatenate(
+        [np.einsum("kij,kj->ki", matrices[:count], vectors[:count]), vectors[count:] @ matrices[-1].T]
+    )
+
+
+@guarded
+def kalman_filter(
+    A: Any, C: Any, Q: Any, R: Any, P0: Any, y: Any, *, B: Any = None, u: Any = None, xhat0: Any = None
+) -> FilterRun:
+    """Filter ``y``, a row per instant with NaN for a missing sample, from the prior ``xhat0`` with covariance ``P0``."""
+    running = KalmanFilter(A, C, Q, R, P0, B=B, xhat0=xhat0)
+    return running._batch(*running._table(y, u))
+
+
+def forced_step(model: Model, h: float, there: Array | None = None) -> Step:
+    """The continuous step for the state extended by held inputs (w, v) that are known exactly."""
+    n, p = len(model.A), len(model.C)
+    there = np.ones(p, bool) if there is None else there
+    A = np.zeros((2 * n + p, 2 * n + p))
+    A[:n, : 2 * n] = np.hstack([model.A, np.eye(n)])
+    H = whitened(np.hstack([model.C, np.zeros((p, n)), np.eye(p)])[there], model.R[np.ix_(there, there)])
+    return step_map(A, H, linalg.block_diag(model.Q, np.zeros((n + p, n + p))), h, False)
+
+
+def closed_loop(step: Step, P: Array) -> tuple[Array, Array]:
+    """F and G with e+ = F e + G (w, v): the exact step of de/dt = (A - L(t) C) e + w - L(t) v from each P."""
+    n = P.shape[-1]
+    information = step.H.T @ step.H
+    F = np.linalg.solve(np.eye(n) + information[:n, :n] @ P, step.A[:n, :n].T).mT
+    return F, step.A[:n, n:] - F @ P @ information[:n, n:]
+
+
+def follow_continuous(
+    model: Model, P0: Array, B: Array, L: Array, freeze_at: float, xhat0: Array, data: Recording
+) -> Trajectory:
+    """The Kalman-Bucy filter on a recording, frozen to L from ``freeze_at`` after its start.
+
+    Until then y and u are taken as their mean over each interval.
+    """
+    n, push = len(model.A), data.u @ B.T
+    kinds, index, begin, end = recording.intervals(data.time, data.y, 2 * n + len(model.C))
+    frozen = min(int(np.searchsorted(data.time - data.time[0], freeze_at * (1 - 1e-9))), len(index))
+    forcing = np.hstack([push[:-1] + push[1:], -(begin + end)]) / 2
+    xhat, S, steps = [xhat0], arrays.root(P0), {}
+    for k in range(frozen):
+        progress.report(k / frozen, "Filtering")
+        if index[k] not in steps:
+            steps[index[k]] = forced_step(model, kinds[index[k], 0], kinds[index[k], 1:] > 0)
+        step = steps[index[k]]
+        F, G = closed_loop(step, S @ S.T)
+        xhat.append(F @ xhat[-1] + G @ forcing[k])
+        S = Step(step.A[:n, :n], step.H[:, :n], step.W[:n]).advance(S)
+    rest = recording.follow_continuous(
+        model.A, model.C, L, xhat[-1], data.time[frozen:], data.y[frozen:], push[frozen:]
+    )
+    estimates = np.vstack([*xhat[:-1], rest])
+    return recording.trajectory(data, estimates, data.y - estimates @ model.C.T)

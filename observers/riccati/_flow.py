@@ -1,0 +1,156 @@
+"""The Riccati difference and differential equations, in square-root form.
+
+Over any interval, in either kind of time, the equation is the map P -> W W' + A P (I + H'H P)^-1 A'. Such maps compose
+into one of the same form, so a long or stiff interval is built by doubling a short exact one. Only factors S of
+P = S S' are propagated, which keeps P symmetric and positive semidefinite by construction.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from observers._base import arrays, limits, progress
+from observers._base.arrays import Array
+from observers._base.errors import ObserverError, guarded
+
+
+@dataclass(frozen=True)
+class Model:
+    A: Array
+    C: Array
+    Q: Array
+    R: Array
+    dt: float
+
+    @classmethod
+    def read(cls, A: Any, C: Any, Q: Any, R: Any, dt: Any) -> "Model":
+        A, C = arrays.pair(A, C)
+        return cls(
+            A,
+            C,
+            arrays.covariance("Q", Q, len(A)),
+            arrays.covariance("R", R, len(C), definite=True),
+            arrays.number("dt", dt, 0),
+        )
+
+    @property
+    def discrete(self) -> bool:
+        return self.dt > 0
+
+    def step(self, h: float) -> "Step":
+        return step_map(self.A, whitened(self.C, self.R), self.Q, h, self.discrete)
+
+
+def whitened(C: Array, R: Array) -> Array:
+    """H with H'H = C' R^-1 C: the sensors of the paper, whose noise is I."""
+    return np.linalg.solve(np.linalg.cholesky(R), C)
+
+
+@dataclass(frozen=True)
+class Step:
+    A: Array
+    H: Array
+    W: Array
+
+    def advance(self, S: Array) -> Array:
+        """The next square factor, for one factor or a stack, by triangularising [I, H S, 0; 0, A S, W]."""
+        p, n, width = len(self.H), len(self.A), S.shape[-1]
+        array = np.zeros((*S.shape[:-2], p + max(width + self.W.shape[1], n), p + n))
+        array[..., :p, :p] = np.eye(p)
+        array[..., p : p + width, :] = S.mT @ np.vstack([self.H, self.A]).T
+        array[..., p + width : p + width + self.W.shape[1], p:] = self.W.T
+        return np.asarray(np.linalg.qr(array, mode="r"))[..., p:, p:].mT
+
+    def doubled(self) -> "Step":
+        seen = self.H @ self.W
+        through = self.A - self.W @ seen.T @ np.linalg.solve(np.eye(len(seen)) + seen @ seen.T, self.H @ self.A)
+        H = Step(self.A.T, self.W.T, self.H.T).advance(self.H.T).T if self.H.any() else self.H
+        return Step(self.A @ through, H, self.advance(self.W) if self.W.any() else self.W)
+
+
+def step_map(A: Array, H: Array, Q: Array, h: float, discrete: bool) -> Step:
+    if discrete:
+        W = arrays.root(Q)
+        return Step(A, H, W[:, W.any(axis=0)])
+    n, G = len(A), H.T @ H
+    rate = max(np.linalg.norm(A, 1), np.sqrt(np.linalg.norm(Q, 1)) * np.sqrt(np.linalg.norm(G, 1)), 1 / h)
+    unit = rate / np.linalg.norm(G, 1) if G.any() else arrays.size_of(Q) / rate  # of P, balancing the Hamiltonian
+    halvings = int(np.ceil(np.log2(rate * h)))
+    flow = linalg.expm(np.block([[A, Q / unit], [G * unit, -A.T]]) * (h / 2.0**halvings))
+    back = np.linalg.inv(flow[n:, n:])
+    seen = arrays.root(arrays.symmetric(back @ flow[n:, :n]) / unit).T if G.any() else np.zeros((0, n))
+    step = Step(back.T, seen, arrays.root(arrays.symmetric(flow[:n, n:] @ back) * unit))
+    for done in range(halvings):
+        if G.any() and np.abs(step.A).max() > 1e4 and np.abs(np.linalg.eigvals(step.A)).max() > 1e4:
+            factor = 2.0 ** (halvings - done)
+            raise ObserverError(
+                "samples",
+                f"the plant grows too much between samples; take {factor:.0f} times as many, or a shorter duration",
+            )
+        step = step.doubled()
+    return step
+
+
+def flow(step: Step, P0: Array, steps: int) -> Array:
+    """P at instants 0 to ``steps``, cut short once it has settled: the last one then holds for the rest."""
+    limits.require("steps", "instants x states^2", (steps + 1) * P0.size, limits.COVARIANCE_VALUES)
+    length, jump = 1, step
+    while 4 * length**2 <= steps and length < 256 and np.abs(jump.A).max() < 1e3:
+        longer = jump.doubled()
+        if not np.abs(longer.A).max() < 1e3:
+            break
+        length, jump = 2 * length, longer
+    P = _in_blocks(step, jump, length, P0, steps)
+    return _in_blocks(step, step, 1, P0, steps) if P is None else P  # type: ignore[return-value]
+
+
+def _same(P: Array, other: Array, tolerance: float) -> bool:
+    spread = np.sqrt(np.abs(np.diagonal(P, axis1=-2, axis2=-1)))
+    spread = spread + 1e-6 * spread.max(axis=-1, keepdims=True) * (tolerance > 1e-12)
+    return not (np.abs(P - other) > tolerance * spread[..., None] * spread[..., None, :]).any()
+
+
+def _in_blocks(step: Step, jump: Step, length: int, P0: Array, steps: int) -> Array | None:
+    """Leap ``length`` steps at a time, then fill the blocks side by side. None if the two routes disagree."""
+    anchors, previous = [arrays.root(P0)], P0
+    for block in range(-(-steps // length)):
+        anchors.append(jump.advance(anchors[-1]))
+        current = anchors[-1] @ anchors[-1].T
+        if _same(current, previous, 1e-13 if length > 1 else 1e-15):
+            break
+        previous = current
+        if block % 256 == 255:
+            progress.report(block * length / steps, "Solving the Riccati equation")
+    S = np.array(anchors)
+    P = np.empty(((len(S) - 1) * length + 1, *P0.shape))
+    P[::length] = arrays.symmetric(S @ S.mT)
+    lanes = S[:-1]
+    for j in range(1, length):
+        progress.report(j / length, "Solving the Riccati equation")
+        lanes = step.advance(lanes)
+        P[j::length] = arrays.symmetric(lanes @ lanes.mT)
+    if length > 1 and not _same(P[length::length], (ends := step.advance(lanes)) @ ends.mT, 1e-9):
+        return None
+    P[0] = P0
+    return P[: steps + 1]
+
+
+def held(values: Array, count: int) -> Array:
+    """Extend a settled sequence to ``count`` instants."""
+    return (
+        values[:count]
+        if len(values) >= count
+        else np.concatenate([values, np.broadcast_to(values[-1], (count - len(values), *values.shape[1:]))])
+    )
+
+
+@guarded
+def covariances(
+    A: Any, C: Any, Q: Any, R: Any, P0: Any, *, steps: int, dt: float = 1, duration: float | None = None
+) -> Array:
+    """P at instants 0 to ``steps``. With ``dt = 0`` the differential equation is solved exactly over ``duration``."""
+    model, steps = Model.read(A, C, Q, R, dt), arrays.integer("steps", steps, 1, limits.STEPS)
+    h = model.dt or arrays.positive("duration", duration) / steps
+    return held(flow(model.step(h), arrays.covariance("P0", P0, len(model.A)), steps), steps + 1)
