@@ -1,7 +1,60 @@
-"""Observer Lab's mathematics."""
+"""Observer Lab's mathematics: state observers whose gains come with a verified reason to trust them, or not to.
+
+:func:`run` takes a whole scenario. The subpackages ``luenberger``, ``switching``, ``riccati``, ``descriptor`` and
+``lipschitz`` offer the same work as plain functions on arrays. What ``__all__`` lists, here and in those, is public.
+"""
+
+from importlib import import_module
+from types import ModuleType
 
 from observers._base.checks import Check
 from observers._base.errors import ObserverError
 from observers._base.experiment import Experiment, Trajectory
+from observers._base.progress import watch
+from observers._base.recording import Recording
+from observers._base.stepping import Estimates, Stepper
+from observers._files.exports import summary, to_csv, to_mat, to_script
+from observers._files.links import from_link, to_link
+from observers._files.models import plant
+from observers._files.recordings import read_recording
+from observers._scenario.family import LABS
+from observers._scenario.measures import metrics, sweep
+from observers._scenario.presets import preset, presets
 from observers._scenario.result import Result, run, stepper
 from observers._scenario.scenario import Scenario, load
+
+__all__ = [
+    "LABS",
+    "Check",
+    "Estimates",
+    "Experiment",
+    "ObserverError",
+    "Recording",
+    "Result",
+    "Scenario",
+    "Stepper",
+    "Trajectory",
+    "from_link",
+    "load",
+    "metrics",
+    "plant",
+    "preset",
+    "presets",
+    "read_recording",
+    "run",
+    "stepper",
+    "summary",
+    "sweep",
+    "to_csv",
+    "to_link",
+    "to_mat",
+    "to_script",
+    "watch",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import a family when it is first asked for."""
+    if name not in LABS:
+        raise AttributeError(f"module 'observers' has no attribute {name!r}")
+    return import_module(f"observers.{name}")

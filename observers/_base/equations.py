@@ -1,8 +1,6 @@
 """Lyapunov and algebraic Riccati equations, with every solution verified by its residual."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,23 +8,15 @@ from scipy import linalg
 
 from observers._base.arrays import Array, root, size_of, symmetric
 from observers._base.checks import Check, decide, show_all
-from observers._base.errors import ObserverError
+from observers._base.errors import ObserverError, quiet
 from observers._base.structure import is_stable, on_edge, split
 
 RESIDUAL = 1e-9
 
 
-@contextmanager
-def quiet_solver() -> Iterator[None]:
-    """Hide a solver's doubts about conditioning: its answer is verified anyway."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
-
-
 def lyapunov(M: Array, W: Array, discrete: bool) -> Array:
     """The covariance X of x+ = M x + w (or dx/dt = M x + w) with cov(w) = W."""
-    with quiet_solver():
+    with quiet():
         return symmetric(linalg.solve_discrete_lyapunov(M, W) if discrete else linalg.solve_continuous_lyapunov(M, -W))
 
 
@@ -94,8 +84,8 @@ def _without_quiet_marginal_modes(A: Array, Q: Array, discrete: bool) -> tuple[A
     edge = on_edge(parts.fixed, discrete, parts.size)
     if not edge.any():
         return np.eye(len(A)), parts.fixed[edge]
-    quiet = parts.hidden.T @ (A.T * parts.scale / parts.scale[:, None]) @ parts.hidden
-    _, turn, count = linalg.schur(quiet, sort=lambda re, im: edge[np.abs(parts.fixed - complex(re, im)).argmin()])
+    unreached = parts.hidden.T @ (A.T * parts.scale / parts.scale[:, None]) @ parts.hidden
+    _, turn, count = linalg.schur(unreached, sort=lambda re, im: edge[np.abs(parts.fixed - complex(re, im)).argmin()])
     known = parts.scale[:, None] * (parts.hidden @ turn[:, :count])
     return np.linalg.qr(known, mode="complete")[0][:, count:], parts.fixed[edge]
 
@@ -113,7 +103,7 @@ def _stabilising(A: Array, C: Array, Q: Array, R: Array, discrete: bool, field: 
     scale = size_of(H)
     # Any stabilising gain will do to start Newton's method, so a tamer problem is the fallback.
     for noise in (Q * scale**2, np.eye(len(A))):
-        with suppress(np.linalg.LinAlgError, ValueError), quiet_solver():
+        with suppress(np.linalg.LinAlgError, ValueError), quiet():
             P = solve(A.T, H.T / scale, noise, unit) / scale**2
             for newton in range(80):
                 L = kalman_gain(A, C, R, P, discrete)

@@ -1,8 +1,11 @@
 """The one exception the library raises for input it cannot accept."""
 
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from functools import wraps
+from threading import Lock
 from typing import ParamSpec, TypeVar
 
 import numpy as np
@@ -62,3 +65,27 @@ def guarded(function: Callable[P, T]) -> Callable[P, T]:
             raise ObserverError("system", cause) from error
 
     return call
+
+
+_hushed: list[warnings.catch_warnings] = []
+_hush_lock = Lock()
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Hide a library's doubts about an answer that is verified anyway.
+
+    Warning filters are global, so overlapping threads share one change: the first in makes it, the last out undoes it.
+    """
+    with _hush_lock:
+        if not _hushed:
+            change = warnings.catch_warnings(action="ignore")
+            change.__enter__()
+        _hushed.append(_hushed[0] if _hushed else change)
+    try:
+        yield
+    finally:
+        with _hush_lock:
+            change = _hushed.pop()
+            if not _hushed:
+                change.__exit__(None, None, None)

@@ -1,6 +1,5 @@
 """Pole placement that takes repeated poles, redundant sensors and fixed modes, and verifies its answer."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 from observers._base import progress
 from observers._base.arrays import Array, size_of
 from observers._base.checks import Check, decide, show, show_all
-from observers._base.errors import ObserverError
+from observers._base.errors import ObserverError, quiet
 from observers._base.structure import Split, slack, split, visibility
 
 _TOLERANCE = 1e-6
@@ -107,8 +106,7 @@ def _robust(F: Array, G: Array, poles: Array) -> Array | None:
     """SciPy spends the freedom of several sensors on well-conditioned eigenvectors, where it applies."""
     from scipy.signal import place_poles  # slow to import
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Convergence was not reached")
+    with quiet():
         try:
             return np.asarray(place_poles(F, G, poles, maxiter=3).gain_matrix)
         except ValueError:

@@ -116,6 +116,7 @@ def stability(values: Array, discrete: bool, of: str = "A - LC", name: str = "st
         return Check(name, "holds", f"{of} has no finite eigenvalue.")
     inside = slack(values, discrete)
     worst = values[inside.argmin()]
+    worst = 0.0 if discrete and abs(worst) < 1e-6 else worst
     region = "inside the unit circle" if discrete else "in the left half-plane"
     where = "on the edge of stability, so it does not decay" if inside.min() == 0 else f"not {region}: it is unstable"
     return decide(

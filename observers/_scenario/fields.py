@@ -87,7 +87,7 @@ def _levels(spec: Field, name: str, value: Any, context: Context) -> Any:
 
 def _constants(_: Field, name: str, value: Any, context: Context) -> Mapping[str, float]:
     if not isinstance(value, Mapping):
-        raise ObserverError(name, f'expected names with their values, such as {{"k": 2}}, got {quote(value)}')
+        raise ObserverError(name, f"expected a table of names with their values (k = 2), got {quote(value)}")
     limits.require(name, "the number of constants", len(value), 50)
     for key in value:
         if not isinstance(key, str) or not re.fullmatch(r"[A-Za-z_]\w{0,30}", key, re.ASCII):

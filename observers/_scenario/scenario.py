@@ -177,10 +177,10 @@ def _read(
     return values, stored
 
 
-def dumps(value: Any, indent: str = "") -> str:
+def dumps(value: Any, indent: str = "", ascii_only: bool = False) -> str:
     """JSON with a line per key, so that a matrix stays on one line."""
     if not isinstance(value, dict) or not value:
-        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+        return json.dumps(value, ensure_ascii=ascii_only, allow_nan=False)
     inner = indent + "  "
-    lines = [f"{inner}{json.dumps(key)}: {dumps(entry, inner)}" for key, entry in value.items()]
+    lines = [f"{inner}{json.dumps(key)}: {dumps(entry, inner, ascii_only)}" for key, entry in value.items()]
     return "{\n" + ",\n".join(lines) + f"\n{indent}}}" + ("" if indent else "\n")

@@ -11,6 +11,7 @@ import numpy as np
 
 from observers._base import arrays, equations, limits, structure
 from observers._base.arrays import Array
+from observers._base.errors import quiet
 
 
 def _variables(F: Array, H: Array) -> tuple[Any, Any, Any, Any]:
@@ -23,7 +24,7 @@ def _variables(F: Array, H: Array) -> tuple[Any, Any, Any, Any]:
 
 def _solved(cvxpy: Any, objective: Any, constraints: list[Any], Z: Any, G_Z: Any) -> Array | None:
     try:
-        with equations.quiet_solver():
+        with quiet():
             cvxpy.Problem(objective, constraints).solve(solver=cvxpy.CLARABEL)
         return None if Z.value is None else np.linalg.solve(Z.value, G_Z.value)
     except (cvxpy.SolverError, np.linalg.LinAlgError):

@@ -8,10 +8,11 @@ from scipy import linalg
 
 from observers._base import arrays, equations, placement, structure
 from observers._base.arrays import Array
+from observers._base.errors import quiet
 
 
 def _kalman(F: Array, H: Array, Q: Array, R: Array, S: Array | None = None) -> Array | None:
-    with suppress(np.linalg.LinAlgError, ValueError), equations.quiet_solver():
+    with suppress(np.linalg.LinAlgError, ValueError), quiet():
         P = linalg.solve_discrete_are(F.T, H.T, arrays.symmetric(Q), arrays.symmetric(R), s=S)
         return np.asarray(np.linalg.solve(H @ P @ H.T + R, H @ P @ F.T + (0 if S is None else S.T)).T)
     return None

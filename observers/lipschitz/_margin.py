@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from observers._base import arrays, equations, structure
+from observers._base import arrays, structure
 from observers._base.arrays import Array
-from observers._base.errors import guarded
+from observers._base.errors import guarded, quiet
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def indefinite_riccati(M: Array, G: Array, W: Array) -> Array | None:
     """The stabilising P > 0 of M'P + P M + P G P + W = 0, verified by its residual, or None."""
     n, unit = len(M), np.sqrt(arrays.size_of(W) / arrays.size_of(G))
     try:
-        with equations.quiet_solver():
+        with quiet():
             _, vectors, stable = linalg.schur(_hamiltonian(M, G * unit, W / unit), sort="lhp")
             P = unit * arrays.symmetric(np.linalg.solve(vectors[:n, :n].T, vectors[n:, :n].T))
     except (np.linalg.LinAlgError, ValueError):

@@ -9,7 +9,7 @@ from scipy import optimize
 from observers._base import equations, limits, progress, structure
 from observers._base.arrays import Array, size_of
 from observers._base.cache import remembered
-from observers._base.errors import ObserverError
+from observers._base.errors import ObserverError, quiet
 from observers.lipschitz._margin import Channel, indefinite_riccati
 
 Score = Callable[[Array], tuple[float, Array]]
@@ -53,7 +53,7 @@ def _climb(score: Score, start: Array, cap: float) -> list[tuple[float, Array]]:
         left, _, right = np.linalg.svd(z.reshape(shape), full_matrices=False)
         return np.asarray(-np.einsum("ik,kj->kij", left, right).reshape(len(right), -1) * step / cap)
 
-    with suppress(StopIteration, np.linalg.LinAlgError), equations.quiet_solver():
+    with suppress(StopIteration, np.linalg.LinAlgError), quiet():
         bound = {"type": "ineq", "fun": room, "jac": room_slope}
         optimize.minimize(
             objective,

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import integrate
 
-from observers._base import arrays, equations, limits, progress, recording
+from observers._base import arrays, limits, progress, recording
 from observers._base.arrays import Array
-from observers._base.errors import ObserverError, guarded
+from observers._base.errors import ObserverError, guarded, quiet
 from observers._base.experiment import Experiment, Trajectory, signal
 from observers._base.expression import Evaluator, Expression
 from observers._base.recording import Recording
@@ -55,7 +55,7 @@ def _integrate(
         return nothing
 
     longest = float(np.median(np.diff(time))) if rough else 0.0
-    with equations.quiet_solver():
+    with quiet():
         z, info = integrate.odeint(
             watched, start, time, rtol=tolerance, atol=floor, hmax=longest, mxstep=2**30, full_output=True
         )

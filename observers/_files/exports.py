@@ -1,0 +1,106 @@
+"""A result as CSV, as a .mat file, and as a script. Whatever the user typed stays text in each."""
+
+import csv
+import io
+import pprint
+
+import numpy as np
+
+from observers._base.errors import ObserverError
+from observers._scenario.result import Result
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    name = " ".join(name.split())
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
+
+
+def to_csv(result: Result) -> str:
+    """Every sample of the run, to the last digit. It reads back as recorded data."""
+    if result.time is None:
+        raise ObserverError("run", "is missing, so there is no trajectory to export")
+    states, outputs, inputs = (result.scenario.names(kind) for kind in ("states", "outputs", "inputs"))
+
+    def numbered(letter: str, names: list[str]) -> list[str]:
+        return [name if name == f"{letter}{i}" else f"{letter}{i} ({name})" for i, name in enumerate(names, 1)]
+
+    groups = [
+        (["time"], result.time),
+        (numbered("u", inputs), result.u),
+        (numbered("y", outputs), result.y),
+        (["mode"], result.series.get("modes")),
+        (numbered("x", states), result.x),
+        ([f"xhat{name[1:]}" for name in numbered("x", states)], result.xhat),
+        (["error_norm"], result.error_norm),
+        ([f"innovation{i + 1}" for i in range(len(outputs))], result.innovations),
+    ]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([_as_text(name) for names, values in groups if values is not None for name in names])
+    table = np.column_stack([values for _, values in groups if values is not None])
+    for first in range(0, len(table), 10_000):
+        writer.writerows(table[first : first + 10_000].tolist())
+    return text.getvalue()
+
+
+def to_mat(result: Result) -> bytes:
+    """The plant's matrices and the design's, as a MATLAB version 5 file."""
+    from scipy.io import savemat
+
+    values = {**result.scenario.system, **result.design, "dt": result.scenario.dt}
+    variables = {
+        key: value
+        for key, value in values.items()
+        if isinstance(value, np.ndarray | int | float) and key not in ("time", "frozen_eigenvalues")
+    }
+    if variables["C"].ndim == 3:
+        variables["C"] = np.moveaxis(variables["C"], 0, 2)  # C(:, :, mode)
+    content = io.BytesIO()
+    savemat(content, {**variables, "verdict": result.verdict.reason}, oned_as="column")
+    return content.getvalue()
+
+
+def to_script(result: Result) -> str:
+    """A Python program that recomputes the result through the library."""
+    document = {key: value for key, value in result.scenario.to_dict().items() if key not in ("view", "note")}
+    return f'''"""Reproduces an Observer Lab result. It needs the observer-lab package."""
+
+import observers
+
+scenario = {pprint.pformat(document, width=110, sort_dicts=False, compact=True)}
+
+result = observers.run(scenario)
+print(observers.summary(result))
+'''
+
+
+def summary(result: Result) -> str:
+    """The verdict, design and checks as readable text."""
+    scenario = result.scenario
+    lines = [
+        " ".join(f"{scenario.title} ({scenario.lab}, {scenario.observer['method']})".split()),
+        "",
+        f"Verdict: {result.verdict.reason}",
+        "",
+    ]
+    for key, value in result.design.items():
+        if isinstance(value, np.ndarray) and key not in ("time", "frozen_eigenvalues", "path"):
+            lines.append(
+                f"{key} = "
+                + np.array2string(
+                    np.real_if_close(value), precision=6, prefix=f"{key} = ", threshold=400, max_line_width=110
+                )
+            )
+        elif isinstance(value, int | float | str):
+            lines.append(f"{key} = {value:.6g}" if isinstance(value, float) else f"{key} = {value}")
+    lines += ["", *(f"[{check.status}] {check.name}: {check.reason}" for check in result.checks)]
+    if result.time is not None and result.xhat is not None:
+        lines += [
+            "",
+            f"{len(result.time)} instants, t = {result.time[0]:.6g} to {result.time[-1]:.6g}",
+            f"Final estimate: {np.array2string(result.xhat[-1], precision=6)}",
+        ]
+    if result.error_norm is not None:
+        lines.append(f"Error norm: {result.error_norm[0]:.6g} at the start, {result.error_norm[-1]:.6g} at the end")
+    return "\n".join("".join(c for c in line if c == "\n" or c.isprintable()) for line in (*lines, *result.events))

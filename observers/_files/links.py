@@ -1,0 +1,58 @@
+"""Scenarios packed into a link's fragment, which a browser never sends to a server."""
+
+import base64
+import json
+import zlib
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import unquote
+
+from observers._base import limits
+from observers._base.errors import ObserverError
+from observers._files import reading
+from observers._scenario.scenario import Scenario, Source, load
+
+_PREFIX = "s="
+
+
+def pack(document: Mapping[str, Any]) -> str:
+    return (
+        base64.urlsafe_b64encode(zlib.compress(json.dumps(document, separators=(",", ":")).encode()))
+        .decode()
+        .rstrip("=")
+    )
+
+
+def unpack(token: str) -> Any:
+    inflater = zlib.decompressobj()
+    try:
+        content = inflater.decompress(base64.urlsafe_b64decode(token + "=="), limits.LINK_BYTES + 1)
+    except (ValueError, zlib.error):
+        content = b""
+    limits.require("link", "the unpacked size in bytes", len(content), limits.LINK_BYTES)
+    if not inflater.eof:
+        raise ObserverError("link", "is damaged or was cut short; copy the whole link again")
+    return reading.parse_json("link", content)
+
+
+def to_link(scenario: Source, address: str = "") -> str:
+    """The page at ``address``, opening on exactly this scenario."""
+    document = load(scenario).to_dict()
+    token = pack(document)
+    if len(token) > limits.LINK_LENGTH or len(json.dumps(document)) > limits.LINK_BYTES:
+        raise ObserverError(
+            "link",
+            f"this scenario is too large for a link (the limit is {limits.LINK_LENGTH:,} characters); save it as a file",
+        )
+    return f"{address}#{_PREFIX}{token}"
+
+
+def from_link(link: str) -> Scenario:
+    limits.require("link", "the length", len(link), limits.LINK_LENGTH + 2000)
+    _, found, token = unquote(link).partition(f"#{_PREFIX}")
+    if not found:
+        raise ObserverError("link", f"holds no scenario: it has no #{_PREFIX} part")
+    document = unpack("".join(token.split()))
+    if not isinstance(document, dict):  # load would take text for the path of a file
+        raise ObserverError("link", "holds no scenario")
+    return load(document)
