@@ -3,6 +3,9 @@
 from observers._base.errors import ObserverError
 
 STATES = 256  # also inputs and outputs
+PAGE_STATES = 60
+DOWNLOAD_VALUES = 2_500_000  # instants x states in a CSV from the page
+UPLOAD_BYTES = 10_000_000
 MAGNITUDE = 1e150  # so that a product of two entries is finite
 STEPS = 2_000_000
 SAMPLED_VALUES = 30_000_000  # instants x (states + inputs + outputs)

@@ -45,11 +45,13 @@ def labels(value: Any, sizes: Mapping[str, int]) -> dict[str, list[str]]:
 
 
 def view(value: Any) -> dict[str, Any]:
-    found = section("view", value, ("plot", "scale", "sliders"))
+    found = section("view", value, ("plot", "scale", "state", "sliders"))
     for key in found.keys() & {"plot", "scale"}:
         found[key] = text(f"view.{key}", found[key])
     if found.get("scale", "log") not in ("log", "linear"):
         raise unknown("view.scale", "value", found["scale"], ("log", "linear"))
+    if "state" in found:
+        found["state"] = arrays.integer("view.state", found["state"], 0, limits.STATES)
     if "sliders" in found:
         found["sliders"] = [_slider(one) for one in listed("view.sliders", found["sliders"], 20)]
     return found

@@ -119,7 +119,7 @@ _READERS: dict[str, Callable[[Field, str, Any, Context], Any]] = {
 A = Field("A", "matrix", "State matrix", "nn", required=True)
 B = Field("B", "matrix", "Input matrix", "nm")
 C = Field("C", "matrix", "Output matrix", "pn", required=True)
-DT = Field("dt", "number", "Sample time; 0 is continuous time", default=0.0, low=0)
+DT = Field("dt", "number", "Sample time", default=0.0, low=0)
 STEP = Field("dt", "positive", "Sample time", default=1.0)
 CONSTANTS = Field("constants", "constants", "Named constants for formulas", default={})
 L = Field("L", "matrix", "Observer gain", "np", required=True)

@@ -79,8 +79,8 @@ def put(document: Document, path: str, number: Any) -> dict[str, Any]:
     elif suffix:
         value = {**value, suffix: number}
     elif index:
-        value = _replaced(value, index, number)
-        value = _replaced(value, index[::-1], number) if field.kind == "covariance" else value
+        value = replaced(value, index, number)
+        value = replaced(value, index[::-1], number) if field.kind == "covariance" else value
     elif arrays.is_list(value):
         M = arrays.matrix(path, value)
         value = np.reshape((M / np.abs(M).max() if M.any() else np.eye(*M.shape)) * number, np.shape(value)).tolist()
@@ -89,9 +89,9 @@ def put(document: Document, path: str, number: Any) -> dict[str, Any]:
     return {**document, section: {**document.get(section, {}), field.name: value}}
 
 
-def _replaced(value: Any, index: tuple[int, ...], number: Any) -> Any:
+def replaced(value: Any, index: tuple[int, ...], number: Any) -> Any:
     copy = list(value)
-    copy[index[0]] = _replaced(value[index[0]], index[1:], number) if index[1:] else number
+    copy[index[0]] = replaced(value[index[0]], index[1:], number) if index[1:] else number
     return copy
 
 

@@ -95,7 +95,7 @@ def freezing(
     series = (held(one, len(time)) for one in (P, poles, unsafe, gap))
     conclusion = _conclusion(overall, stable, freeze_at, start)
     return Freezing(
-        time, *series, proven[0], start, float(freeze_at), L, values, steady.P, steady.L, checks, conclusion
+        time, *series, bool(proven[0]), start, float(freeze_at), L, values, steady.P, steady.L, checks, conclusion
     )  # type: ignore[call-arg,arg-type]
 
 

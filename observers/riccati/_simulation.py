@@ -56,7 +56,7 @@ def simulate(
     x = linear.respond(A, s.x0, (s.u @ B.T + w)[:-1], s.h, discrete, (s.u_end @ B.T + w)[:-1])
     y = x @ C.T + v
 
-    changes = np.flatnonzero((design.P != design.P[-1]).any(axis=(1, 2)))
+    changes = np.flatnonzero((design.P[-1] != design.P).any(axis=(1, 2)))
     P = design.P[: changes[-1] + 2 if changes.size else 1]
     if discrete:
         gains = equations.kalman_gain(A, C, model.R, P, True)

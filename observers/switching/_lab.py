@@ -197,7 +197,7 @@ FAMILY = Family(
     methods={
         "daa-newton": (
             _BLOCK,
-            Field("newton_steps", "integer", "Newton steps per sample", default=1, low=1, high=50),
+            Field("newton_steps", "integer", "Newton steps", default=1, low=1, high=50),
             Field("causal", "flag", "Causal predictor form", default=False),
         ),
         "tracker": (*_NOISE, _TRANSITION, Field("max_paths", "integer", "Most paths kept", low=1, high=limits.PATHS)),
@@ -208,7 +208,7 @@ FAMILY = Family(
     run=(
         *fields.run_fields(fields.STEPS),
         Field("modes", "modes", "Mode sequence", default="periodic", words=_modes.GENERATORS, reader=_read_modes),
-        Field("dwell", "number", "Steps a periodic or Markov mode lasts", default=1.0, low=1, high=limits.STEPS),
+        Field("dwell", "number", "Dwell in steps", default=1.0, low=1, high=limits.STEPS),
         Field("compare", "sequences", "Other sequences to plot, between |", default=(), reader=_read_sequences),
         Field("overlay", "choices", "Other methods to plot", default=(), words=_methods.METHODS),
     ),

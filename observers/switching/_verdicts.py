@@ -10,6 +10,8 @@ from observers.switching._conditions import Conditions
 from observers.switching._exact import ExactTracker
 from observers.switching._tracker import Tracker
 
+_UNIQUE, _CONVERGED = "data determine the state", "converged from this start"
+
 
 def invertible(A: Array) -> Check:
     values = np.linalg.svd(A, compute_uv=False)
@@ -29,7 +31,7 @@ def nonzero(x0: Array) -> Check:
 
 
 def uniqueness(tracker: Tracker | ExactTracker) -> Check:
-    name, found = "data determine the state", tracker.candidates
+    name, found = _UNIQUE, tracker.candidates
     if tracker.restarts:
         advice = "If the data are noisy, set R." if isinstance(tracker, ExactTracker) else "Are Q and R too small?"
         return Check(
@@ -84,7 +86,7 @@ def convergence(run: Trajectory) -> Check:
     assert run.x is not None
     errors, size = row_norms(run.error), row_norms(run.x)
     return decide(
-        "converged from this start",
+        _CONVERGED,
         errors[-1] <= 1e-6 * max(size[-1], size[0]) < np.inf,
         f"From this guess the error fell to {errors[-1]:.2g}.",
         f"From this guess the error is still {errors[-1]:.3g} at the end: it lies outside the basin, or the run is too short.",
@@ -93,9 +95,11 @@ def convergence(run: Trajectory) -> Check:
 
 
 def newton_verdict(premises: list[Check], found: Conditions, run_checks: list[Check], exact: bool) -> Check:
-    if failed := [check for check in run_checks if check.status == "fails"]:
+    failed = {check.name: check.reason for check in run_checks if check.status == "fails"}
+    twins = failed.pop(_UNIQUE, "")
+    if failed:
         return verdict(
-            "fails" if any(check.name.startswith("converged") for check in failed) else "undecided", failed[0].reason
+            "fails" if _CONVERGED in failed else "undecided", f"{next(iter(failed.values()))} {twins}".strip()
         )
     if doubts := [check for check in (*premises, found.journal) if not check.holds]:
         hint = f" Block {found.smallest_block} passes." if doubts[0] is found.journal and found.smallest_block else ""
@@ -106,7 +110,10 @@ def newton_verdict(premises: list[Check], found: Conditions, run_checks: list[Ch
             "Not certified here: the conditions hold, but the theorem covers neither noise nor inputs. Compare with the tracker.",
         )
     return verdict(
-        "holds", "Certified locally: from a near enough guess the error converges under every mode sequence."
+        "holds",
+        f"Certified locally, not globally. {twins}"
+        if twins
+        else "Certified locally: from a near enough guess the error converges under every mode sequence.",
     )
 
 

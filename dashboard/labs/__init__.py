@@ -1,0 +1,66 @@
+"""A lab is one module here, named after its family, that declares what its page adds to the shared one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dashboard.charts import Chart
+from dashboard.ui import Control
+from observers import Result
+
+if TYPE_CHECKING:
+    from dashboard.session import Session
+
+Options = Mapping[str, Any]
+Document = dict[str, Any]
+
+TITLES = {
+    "luenberger": "Luenberger",
+    "switching": "Switching sensors",
+    "riccati": "Frozen Riccati gain",
+    "descriptor": "Descriptor",
+    "lipschitz": "Lipschitz",
+}
+
+
+def _no_controls(_: "Session") -> Sequence[Control | None]:
+    return ()
+
+
+def _unchanged(chart: Chart, _: Result) -> Chart:
+    return chart
+
+
+@dataclass(frozen=True)
+class View:
+    """A choice for the fourth plot. A ``slow`` one is drawn after the others, with progress, and can be cancelled."""
+
+    title: str
+    draw: Callable[[Result, Options], Chart]
+    slow: bool = False
+    controls: Callable[["Session"], Sequence[Control | None]] = _no_controls
+    tap: Callable[["Session", float, float], None] | None = None
+
+
+@dataclass(frozen=True)
+class Lab:
+    """``front`` lists the optional keys that never fold away, and ``sliders`` the paths that always get one.
+
+    ``error``, ``eigenvalues`` and ``states`` add to the three shared charts.
+    """
+
+    equations: Callable[[Document], Sequence[str]]
+    views: Mapping[str, View]
+    front: tuple[str, ...] = ()
+    sliders: tuple[str, ...] = ()
+    error: Callable[[Chart, Result], Chart] = _unchanged
+    eigenvalues: Callable[[Chart, Result], Chart] = _unchanged
+    states: Callable[[Chart, Result], Chart] = _unchanged
+    controls: Callable[["Session"], Sequence[Control | None]] = _no_controls
+
+
+def lab(name: str) -> Lab:
+    """Labs are built when first opened."""
+    found: Lab = import_module(f"dashboard.labs.{name}").LAB
+    return found

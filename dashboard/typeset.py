@@ -1,0 +1,52 @@
+"""TeX as MathML, which browsers draw themselves: no script or font is fetched, and reports stay self-contained."""
+
+import html
+import re
+from functools import lru_cache
+
+import nh3
+from latex2mathml.converter import convert
+
+_TAGS = {
+    "math",
+    "mrow",
+    "mi",
+    "mn",
+    "mo",
+    "ms",
+    "mtext",
+    "mspace",
+    "msub",
+    "msup",
+    "msubsup",
+    "mfrac",
+    "msqrt",
+    "mroot",
+    "mover",
+    "munder",
+    "munderover",
+    "mtable",
+    "mtr",
+    "mtd",
+    "mstyle",
+    "mpadded",
+}
+_ATTRIBUTES = {"*": {"stretchy", "accent", "mathvariant", "width", "fence", "form", "displaystyle", "columnalign"}}
+
+
+@lru_cache(maxsize=256)
+def formula(tex: str) -> str:
+    try:
+        # Lessons come from users, so the converter's output is filtered like any other.
+        markup = nh3.clean(convert(tex), tags=_TAGS, attributes=_ATTRIBUTES)
+    except Exception:  # the converter has an exception class per mistake
+        return f"<code>{html.escape(tex)}</code>"
+    # Without a mathematics font, only a true accent sits close to its letter.
+    return markup.replace("<mover>", '<mover accent="true">').replace(">^</mo>", ">ˆ</mo>")
+
+
+def prose(text: str) -> str:
+    """Plain text with formulas between dollar signs."""
+    return "".join(
+        formula(part) if i % 2 else html.escape(part) for i, part in enumerate(re.split(r"\$([^$]+)\$", text))
+    )

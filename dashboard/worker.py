@@ -1,0 +1,103 @@
+"""Background work that only ever computes the newest request, so a drag builds no backlog."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import observers
+from observers import ObserverError
+
+Later = Callable[[Callable[[], None]], None]
+_PATIENCE = 0.25  # seconds before work shows progress, gives way to other visitors, or yields to a newer request
+
+
+class _CancelledError(BaseException):
+    """Not an Exception, so that no library on the way swallows it."""
+
+
+def as_refusal(error: Exception) -> ObserverError:
+    """What to show for any failure. A bug's traceback goes to the server's log, not to the visitor."""
+    if isinstance(error, ObserverError):
+        return error
+    logging.getLogger("dashboard").error("Unexpected failure", exc_info=error)
+    return ObserverError(
+        "Observer Lab", "something unexpected went wrong; your entries are kept, and the server's log has the details"
+    )
+
+
+class Worker:
+    """All methods and ``done`` callbacks run on the server's loop; only the job runs in a thread."""
+
+    def __init__(self, later: Later, changed: Callable[[], None]) -> None:
+        self._later, self._changed = later, changed
+        self._waiting: tuple[Callable[[], Any], Callable[[Any], None]] | None = None
+        self._cancelled = False
+        self.busy = False
+        self.progress: tuple[float, str] | None = None
+
+    @property
+    def superseded(self) -> bool:
+        return self._waiting is not None
+
+    def submit(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
+        """``done`` gets the job's value or its ObserverError; it is not called for cancelled work."""
+        self._waiting = job, done
+        if not self.busy:
+            self._start()
+
+    def cancel(self) -> None:
+        self._waiting, self._cancelled, self.progress = None, True, None
+
+    def _start(self) -> None:
+        if self._waiting:
+            (job, done), self._waiting = self._waiting, None
+            self.busy, self._cancelled = True, False
+            threading.Thread(target=self._work, args=(job, done), daemon=True).start()
+
+    def _work(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
+        started = shown = rested = time.monotonic()
+        finished = False
+
+        def show(fraction: float, task: str) -> None:
+            if not finished and not self._cancelled:
+                self.progress = fraction, task
+                self._later(self._changed)
+
+        def listen(fraction: float, task: str) -> None:
+            nonlocal shown, rested
+            now = time.monotonic()
+            if self._cancelled or (self._waiting and now - started > _PATIENCE):
+                raise _CancelledError
+            if now - shown > _PATIENCE:
+                shown = now
+                show(fraction, task)
+            if now - started > _PATIENCE and now - rested > 0.01:
+                time.sleep(0.002)
+                rested = time.monotonic()
+
+        # Work that reports nothing, such as one call into a solver, still shows that it is running.
+        silent = threading.Timer(3 * _PATIENCE, lambda: self.progress or show(0, "Computing"))
+        silent.daemon = True
+        silent.start()
+        try:
+            with observers.watch(listen):
+                outcome = job()
+        except _CancelledError:
+            outcome = _CancelledError
+        except Exception as error:
+            outcome = as_refusal(error).with_traceback(None)
+        finished = True
+        silent.cancel()
+        self._later(lambda: self._finish(outcome, done))
+
+    def _finish(self, outcome: Any, done: Callable[[Any], None]) -> None:
+        self.busy, self.progress = False, None
+        try:
+            if outcome is not _CancelledError and not self._cancelled:
+                done(outcome)
+        finally:
+            self._changed()
+            if not self.busy:
+                self._start()
