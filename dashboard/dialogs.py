@@ -84,7 +84,8 @@ def _link(session: "Session") -> Dialog:
     return "Link to this scenario", [
         ui.note(
             "link.about",
-            "The link holds the whole scenario. It is on the clipboard if the browser allows that; if not, copy it here.",
+            "The link holds the whole scenario. It is on the clipboard if the browser allows that; if not, "
+            "copy it here.",
         ),
         {"kind": "link", "id": "link.text", "label": "Link", "value": session.files.link},
     ]
@@ -114,7 +115,8 @@ def _sampling(session: "Session") -> Dialog:
     return "Switch to discrete time", [
         ui.note(
             "sampling.about",
-            "A zero-order hold gives the same plant, sampled, and moves the poles to match. Keep the matrices if they already describe a discrete plant.",
+            "A zero-order hold gives the same plant, sampled, and moves the poles to match. "
+            "Keep the matrices if they already describe a discrete plant.",
         ),
         session.ui.text(
             "sampling.dt",
@@ -181,7 +183,8 @@ def _data(session: "Session") -> Dialog:
                 "data.about",
                 " ".join(
                     [
-                        f"{table.name}: {len(table.rows):,} rows. Check which column is which; the true states are optional.",
+                        f"{table.name}: {len(table.rows):,} rows. Check which column is which; "
+                        "the true states are optional.",
                         *table.notes,
                     ]
                 ),

@@ -2,6 +2,7 @@
 
 import io
 from threading import Lock
+from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
@@ -47,7 +48,7 @@ def render(chart: Chart, kind: str) -> bytes:
         legend = {id(mark) for mark in chart.legend()}
         for mark in chart.marks:
             x, y = charts.drawable(mark.x, spans["x"], chart.log_x), charts.drawable(mark.y, spans["y"], chart.log_y)
-            look = {
+            look: dict[str, Any] = {
                 "color": mark.color,
                 "alpha": mark.alpha,
                 "label": _plain(mark.label) if id(mark) in legend else None,

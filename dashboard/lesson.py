@@ -51,7 +51,9 @@ class Step:
         values = [found.get(goal.metric, math.nan) for goal in self.task.goals]
         met = [goal.above <= value <= goal.below for goal, value in zip(self.task.goals, values, strict=True)]
         words = [
-            f"{goal.metric.replace('_', ' ')} {'is unknown' if math.isnan(value) else 'never' if value == math.inf else f'{value:.3g}'} {'✓' if good else '✗'}"
+            f"{goal.metric.replace('_', ' ')} "
+            f"{'is unknown' if math.isnan(value) else 'never' if value == math.inf else f'{value:.3g}'} "
+            f"{'✓' if good else '✗'}"
             for goal, value, good in zip(self.task.goals, values, met, strict=True)
         ]
         return all(met), ", ".join(words)

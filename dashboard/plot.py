@@ -55,9 +55,18 @@ def _equal(a: Any, b: Any) -> bool:
 class Plot:
     def __init__(self, name: str, send: Callable[[dict[str, Any]], None]) -> None:
         self.figure = plot = figure(
-            name=name, x_range=(0, 1), y_range=(0, 1), tools="", toolbar_location=None, sizing_mode="stretch_both",
-            background_fill_color=None, border_fill_color=None, min_border_left=62, min_border_right=14, min_border_top=6,
-        )  # fmt: skip
+            name=name,
+            x_range=(0, 1),
+            y_range=(0, 1),
+            tools="",
+            toolbar_location=None,
+            sizing_mode="stretch_both",
+            background_fill_color=None,
+            border_fill_color=None,
+            min_border_left=62,
+            min_border_right=14,
+            min_border_top=6,
+        )
         plot.axis.formatter = models.CustomJSTickFormatter(code=_TICK)
         self._sources = {
             kind: models.ColumnDataSource({key: [] for key in keys}, name=f"{name}.{kind}")

@@ -18,7 +18,8 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 60em; margin: 2em auto; padding: 0 1em; color: #1c222b }
 td, th { padding: .15em .6em; text-align: left; vertical-align: top } img { width: 49% } math { margin-right: 2em }
 .holds { color: #00724f } .fails { color: #b34700 } .undecided { color: #8a6100 }
-.values { display: flex; flex-wrap: wrap; gap: 1em 2em; align-items: center } .values > div { display: flex; gap: .5em; align-items: center }
+.values { display: flex; flex-wrap: wrap; gap: 1em 2em; align-items: center }
+.values > div { display: flex; gap: .5em; align-items: center }
 .values table { border: solid; border-width: 0 2px; border-radius: 6px } .values td { text-align: right }
 """
 
@@ -32,7 +33,8 @@ def table(rows: Iterable[Sequence[Any]], header: Sequence[Any] = ()) -> str:
 
 def checks(result: Result) -> str:
     rows = (
-        f'<tr><th class="{check.status}">{SIGNS[check.status]}&nbsp;{check.status}</th><th>{escape(check.name)}</th><td>{escape(check.reason)}</td></tr>'
+        "<tr><th "
+        f'class="{check.status}">{SIGNS[check.status]}&nbsp;{check.status}</th><th>{escape(check.name)}</th><td>{escape(check.reason)}</td></tr>'
         for check in result.checks
     )
     return f'<table class="checks">{"".join(rows)}</table>' + "".join(
@@ -90,7 +92,8 @@ def page(frame: Frame, charts: Iterable[Chart]) -> str:
     result, scenario = frame.result, frame.result.scenario
     title = escape(scenario.title or f"{labs.TITLES[scenario.lab]} observer")
     pictures = (
-        f'<img alt="{escape(chart.title)}" src="data:image/svg+xml;base64,{base64.b64encode(images.render(chart, "svg")).decode()}">'
+        f'<img alt="{escape(chart.title)}" '
+        f'src="data:image/svg+xml;base64,{base64.b64encode(images.render(chart, "svg")).decode()}">'
         for chart in charts
         if chart.marks
     )
@@ -99,7 +102,8 @@ def page(frame: Frame, charts: Iterable[Chart]) -> str:
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title>
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <style>{_STYLE}</style></head><body>
-<h1>{title}</h1><p class="{result.verdict.status}"><b>{SIGNS[result.verdict.status]} {escape(result.verdict.reason)}</b></p>
+<h1>{title}</h1><p class="{result.verdict.status}">
+<b>{SIGNS[result.verdict.status]} {escape(result.verdict.reason)}</b></p>
 <p>{equations(frame.document)}</p>
 <h2>Model</h2>{values({**scenario.system, **names}, 10)}
 <h2>Observer</h2>{values(scenario.observer, 10)}

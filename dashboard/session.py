@@ -54,7 +54,9 @@ class Session:
         self.ui, self.sliders, self.files, self.keeper = Registry(), Sliders(self), Files(self), Keeper(self)
         self._live, self._slow, self.tasks = (Worker(later, self._changed) for _ in range(3))
         self._slow_chart: Chart | None = None
-        self._phase, self._refit, self._grabbed = None, False, None
+        self._phase: str | None = None  # of the event being handled
+        self._grabbed: Any = None  # the poles as they were when a drag began
+        self._refit = False
         self._shown: tuple[tuple[Any, ...], dict[str, Chart]] = ((), {})
 
     @property

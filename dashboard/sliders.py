@@ -107,15 +107,9 @@ class Sliders:
             implied.append("run.dwell")
         if not any(slider.path.startswith("observer.") for slider in self.chosen()):
             gains = [f"observer.L[{i + 1},{j + 1}]" for i in range(size["n"]) for j in range(size["p"])]
-            implied += (
-                gains[:8]
-                if method == "gain"
-                else [
-                    "observer.poles[1].re",
-                    "observer.poles[1].im",
-                    "observer.rate", "observer.max_gain"]
-            implied += ["observer.Q", "observer.R"] if method == "kalman" else []
-            )
+            by_method = {"gain": gains[:8], "kalman": ["observer.Q", "observer.R"]}
+            implied += by_method.get(method, ["observer.poles[1].re", "observer.poles[1].im"])
+            implied += ["observer.rate", "observer.max_gain"]
         return implied
 
     def standing(self) -> list[Slider]:

@@ -1,4 +1,6 @@
-"""Controls as plain data. ``web/controls.js`` draws them as native HTML elements, and a ``Registry`` routes events back.
+"""Controls as plain data.
+
+``web/controls.js`` draws them as native HTML elements, and a ``Registry`` routes events back.
 
 Every string here reaches the page as text, except the ``markup`` of :func:`rich`.
 """

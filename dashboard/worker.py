@@ -78,7 +78,7 @@ class Worker:
                 rested = time.monotonic()
 
         # Work that reports nothing, such as one call into a solver, still shows that it is running.
-        silent = threading.Timer(3 * _PATIENCE, lambda: self.progress or show(0, "Computing"))
+        silent = threading.Timer(3 * _PATIENCE, lambda: None if self.progress else show(0, "Computing"))
         silent.daemon = True
         silent.start()
         try:

@@ -199,6 +199,7 @@ class Visitor:
 
     def axes(self, plot):
         return self.page.evaluate(
-            "name => { const p = Bokeh.documents[0].get_model_by_name(name); return [p.x_range.start, p.x_range.end, p.y_range.start, p.y_range.end] }",
+            "name => { const p = Bokeh.documents[0].get_model_by_name(name); return [p.x_range.start, p.x_range.end, "
+            "p.y_range.start, p.y_range.end] }",
             plot,
         )

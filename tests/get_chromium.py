@@ -1,4 +1,7 @@
-"""Make sure that Chromium starts, installing it if need be. Failing that is an error: browser tests are never skipped."""
+"""Make sure that Chromium starts, installing it if need be.
+
+Failing that is an error: browser tests are never skipped.
+"""
 
 import os
 import shutil

@@ -76,7 +76,7 @@ def _residual(result: Result, _: Options) -> Chart:
 def _h2(result: Result, _: Options) -> Chart:
     """The optimum with T and R free, against that with the scenario's own pair or else the pseudoinverse's."""
     system, observer = result.scenario.system, result.scenario.observer
-    plant, weights = [system[key] for key in "EAC"], {key: system[key] for key in ("Bw", "Cs")}
+    plant, weights = (system["E"], system["A"], system["C"]), {key: system[key] for key in ("Bw", "Cs")}
     own = observer.get("T") is not None
     T, R = (
         (observer["T"], observer["R"])

@@ -68,10 +68,10 @@ def _pseudospectrum(result: Result) -> list[Mark]:
     )
     x, y = np.unique(x), np.unique(y[y >= 0])
     heights = lipschitz.sigma_min(M, x + 1j * y[:, None])
-    curves = contour_generator(x, y, heights, line_type="Separate").lines(gamma)
-    edge = np.vstack(
-        [[np.nan, np.nan], *(np.vstack([curve * [1, sign], [np.nan, np.nan]]) for curve in curves for sign in (1, -1))]
-    )
+    curves = [
+        np.vstack([np.asarray(curve), [np.nan, np.nan]]) for curve in contour_generator(x, y, heights).lines(gamma)
+    ]
+    edge = np.vstack([np.zeros((0, 2)), *curves, *(curve * [1, -1] for curve in curves)])
     return [Mark("line", edge[:, 0], edge[:, 1], BOUND, "γ-pseudospectrum", size=0.7, framed=False)]
 
 

@@ -1,6 +1,7 @@
 """The frozen Riccati gain lab."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -26,12 +27,10 @@ def _frozen_at(result: Result) -> Mark:
     return charts.upright(result.design["freeze_at"], PLANT, "freeze")
 
 
-def _over_time(result: Result, title: str, y_label: str, marks: list[Mark], **more: object) -> Chart:
-    time = result.design["time"]
-    return replace(
-        Chart(title, charts.time_label(result), y_label, (*marks, _frozen_at(result)), x_span=(time[0], time[-1])),
-        **more,
-    )  # type: ignore[arg-type]
+def _over_time(result: Result, title: str, y_label: str, marks: list[Mark], **more: Any) -> Chart:
+    return Chart(
+        title, charts.time_label(result), y_label, (*marks, _frozen_at(result)), x_span=charts.time_span(result), **more
+    )
 
 
 def _error(chart: Chart, result: Result) -> Chart:
@@ -156,11 +155,12 @@ def _ellipse(result: Result, _: Options) -> Chart:
         if "frozen_covariance" in result.series
         else []
     )
-    marks = [
-        charts.line(*(2 * arrays.root(one[:2, :2]) @ [np.cos(angle), np.sin(angle)]), color, label)
+    outlines = [
+        (2 * arrays.root(one[:2, :2]) @ [np.cos(angle), np.sin(angle)], color, label)
         for one, color, label in shown
         if np.isfinite(one).all()
     ]
+    marks = [charts.line(x, y, color, label) for (x, y), color, label in outlines]
     return Chart("Covariance ellipse, 2σ", f"error in {names[0]}", f"error in {names[1]}", tuple(marks), equal=True)
 
 

@@ -129,11 +129,11 @@ def _basin(result: Result, options: Options) -> Chart:
     marks = [
         Mark("area", np.zeros(0), np.zeros(0), "#eeaa78", "fails"),
         charts.line(circle.real, circle.imag, "#ffffff", style="dashed", size=0.7),
-        charts.line(*path.T, _INK, size=0.6),
-        charts.points(*path.T, _INK, size=0.3),
-        charts.points(*path[0], BOUND, "guess", "diamond"),
-        charts.points(*x0[axes], GOOD, "x0", "star"),
-        *([charts.points(*twins.T, OTHER, "twin", "star")] if len(twins) else []),
+        charts.line(path[:, 0], path[:, 1], _INK, size=0.6),
+        charts.points(path[:, 0], path[:, 1], _INK, size=0.3),
+        charts.points(path[0, 0], path[0, 1], BOUND, "guess", "diamond"),
+        charts.points(x0[axes[0]], x0[axes[1]], GOOD, "x0", "star"),
+        *([charts.points(twins[:, 0], twins[:, 1], OTHER, "twin", "star")] if len(twins) else []),
     ]
     spans = [(float(values[0]), float(values[-1])) for values in (found.first, found.second)]
     radius = f"Radius about {found.radius:.2g}" if found.radius < np.inf else "Every guess here converges"
@@ -330,7 +330,10 @@ def _controls(session: "Session") -> Sequence[Control | None]:
         def found(worst: switching.WorstSequence) -> None:
             use(_modes.as_text(worst.modes))
             how = "of all sequences" if worst.exhaustive else "that a beam search found"
-            session.notice = f"This is the worst {how} for DAA-Newton from this guess: its summed error over {len(worst.error_norm)} instants is {worst.error_norm.sum():.3g}."
+            session.notice = (
+                f"This is the worst {how} for DAA-Newton from this guess: "
+                f"its summed error over {len(worst.error_norm)} instants is {worst.error_norm.sum():.3g}."
+            )
 
         session.start(
             lambda: switching.worst_sequence(A, C, scenario._experiment(), B=B, dt=scenario.dt, **_newton(scenario)),

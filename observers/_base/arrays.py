@@ -173,14 +173,16 @@ def covariance(field: str, value: Any, size: int, definite: bool = False) -> Arr
         i, j = np.unravel_index(np.abs(scaled - scaled.T).argmax(), M.shape)
         raise ObserverError(
             field,
-            f"a covariance must be symmetric, but entry ({i + 1}, {j + 1}) is {M[i, j]:.10g} and ({j + 1}, {i + 1}) is {M[j, i]:.10g}",
+            f"a covariance must be symmetric, but entry ({i + 1}, {j + 1}) is {M[i, j]:.10g} and ({j + 1}, "
+            f"{i + 1}) is {M[j, i]:.10g}",
         )
     M, lowest = symmetric(M), np.linalg.eigvalsh(symmetric(scaled))[0]
     if lowest < -1e-8:
         wanted = "positive definite" if definite else "positive semidefinite"
         raise ObserverError(
             field,
-            f"a covariance must be {wanted}, but this is indefinite: it has the negative eigenvalue {np.linalg.eigvalsh(M)[0]:.4g}",
+            f"a covariance must be {wanted}, but this is indefinite: "
+            f"it has the negative eigenvalue {np.linalg.eigvalsh(M)[0]:.4g}",
         )
     if definite and lowest < 1e-13:
         raise ObserverError(field, "is singular; it must be positive definite (every sensor needs some noise)")

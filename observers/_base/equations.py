@@ -42,7 +42,10 @@ def implied_noise(A: Array, C: Array, R: Array, P: Array, discrete: bool) -> tup
 
 @dataclass(frozen=True)
 class Steady:
-    """A verified solution. ``marginal`` lists the modes that make it only the strong solution, not a stabilising one."""
+    """A verified solution.
+
+    ``marginal`` lists the modes that make it only the strong solution, not a stabilising one.
+    """
 
     P: Array
     L: Array
@@ -53,7 +56,8 @@ class Steady:
         reason = f"Put back into the Riccati equation, P leaves a relative residual of {self.residual:.1g}."
         if self.marginal.size:
             reason += (
-                f" It is the strong solution: no stabilising one exists, as Q puts no noise into the mode {show_all(self.marginal)}"
+                " It is the strong solution: no stabilising one exists, "
+                f"as Q puts no noise into the mode {show_all(self.marginal)}"
                 " on the edge of stability."
             )
         return decide("Riccati equation solved", self.residual <= RESIDUAL, reason, reason, self.residual)
@@ -64,7 +68,8 @@ def require_detectable(A: Array, C: Array, discrete: bool) -> None:
     if lost.size:
         raise ObserverError(
             "C",
-            f"(A, C) is not detectable: the unobservable eigenvalue {show_all(lost)} does not decay, so no filter converges",
+            f"(A, C) is not detectable: the unobservable eigenvalue {show_all(lost)} does not decay, "
+            "so no filter converges",
         )
 
 
@@ -114,5 +119,6 @@ def _stabilising(A: Array, C: Array, Q: Array, R: Array, discrete: bool, field: 
                 P = lyapunov(A - L @ C, Q + L @ R @ L.T, discrete)
     raise ObserverError(
         field,
-        "no solution of the Riccati equation passed verification: the plant is nearly undetectable, or the noise levels are too far apart",
+        "no solution of the Riccati equation passed verification: the plant is nearly undetectable, "
+        "or the noise levels are too far apart",
     )

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from functools import wraps
 from threading import Lock
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -67,7 +67,7 @@ def guarded(function: Callable[P, T]) -> Callable[P, T]:
     return call
 
 
-_hushed: list[warnings.catch_warnings] = []
+_hushed: list[Any] = []
 _hush_lock = Lock()
 
 
@@ -78,10 +78,9 @@ def quiet() -> Iterator[None]:
     Warning filters are global, so overlapping threads share one change: the first in makes it, the last out undoes it.
     """
     with _hush_lock:
-        if not _hushed:
-            change = warnings.catch_warnings(action="ignore")
-            change.__enter__()
-        _hushed.append(_hushed[0] if _hushed else change)
+        _hushed.append(_hushed[0] if _hushed else warnings.catch_warnings(action="ignore"))
+        if len(_hushed) == 1:
+            _hushed[0].__enter__()
     try:
         yield
     finally:

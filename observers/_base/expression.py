@@ -79,7 +79,8 @@ class Expression:
             return lambda _: value
         if self.kind == "variable":
             return operator.itemgetter(int(value))
-        apply = _OPERATIONS[self.kind][2 if arrays else 1]
+        _, on_floats, on_arrays = _OPERATIONS[self.kind]
+        apply = on_arrays if arrays else on_floats
         parts = [operand.evaluator(arrays) for operand in self.operands]
         first, last = parts[0], parts[-1]
         if len(parts) == 1:

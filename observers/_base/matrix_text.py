@@ -10,7 +10,7 @@ Rows = list[list[float]]
 Cells = list[list[str]]
 
 _NAME = re.compile(r"[A-Za-z\\][\w.{}()\\]{0,40}\s{0,40}=")
-_FACTOR = re.compile(r"(\d[\d.]{0,20}(?:[eE][+-]?\d+)?) {0,9}\*\s*(?=\n|\[)")
+_FACTOR = re.compile(r"(\d[\d.]{0,20}(?:[eE][+-]?\d+)?) {0,9}\*\s*(?=\n|\[|np\.|numpy\.|eye|diag|ones)")
 _ARRAY = re.compile(r"(?:np\.|numpy\.)?(?:as)?(?:array|matrix|mat)\((.*)\)", re.DOTALL)
 _BUILDER = re.compile(r"(?:np\.|numpy\.)?(eye|identity|diag|zeros|ones)\((.*)\)", re.DOTALL)
 _TRANSPOSE = re.compile(r"(?<=[\])])(\.?'|\.T|\^ ?\{?(?:T|\\top|\\intercal)\}?)$")
@@ -82,6 +82,7 @@ def _built(field: str, kind: str, arguments: str) -> Rows:
 
 def _split(field: str, body: str) -> list[Cells]:
     limits.require(field, "the number of entries", sum(map(body.count, ",;\t\n")), 2 * limits.STATES**2)
+    limits.require(field, "the number of entries", len(body.split(maxsplit=4 * limits.STATES**2)), 3 * limits.STATES**2)
     if body.count("[") != body.count("]"):
         raise ObserverError(field, "its square brackets do not pair up")
     if body.startswith("[") and body.endswith("]"):

@@ -30,7 +30,8 @@ def place(A: Array, C: Array, poles: Array, discrete: bool) -> Array:
     raise ObserverError(
         "poles",
         f"these poles cannot be placed reliably: the best gain found misses by {closest:.2g}. The least observable "
-        f"eigenvalue is {show(values[strengths.argmin()])}; ask for poles nearer those of A, add a sensor, or use kalman",
+        f"eigenvalue is {show(values[strengths.argmin()])}; ask for poles nearer those of A, add a sensor, "
+        "or use kalman",
     )
 
 
@@ -71,7 +72,8 @@ def _without_fixed(parts: Split, poles: Array, discrete: bool) -> tuple[Array, A
         named = show_all(missing if missing.size else parts.fixed)
         raise ObserverError(
             "poles",
-            f"the eigenvalue {named} is unobservable, so no gain can move it; include it among the poles or add a sensor",
+            f"the eigenvalue {named} is unobservable, so no gain can move it; "
+            "include it among the poles or add a sensor",
         )
     return free, np.concatenate([free, parts.fixed])
 

@@ -66,8 +66,10 @@ def _on_grid(data: Recording, dt: float, width: int) -> Recording:
         k = max(1, int(np.argmax(jitter > 0.25)))
         raise ObserverError(
             "data.time",
-            f"the time stamps do not fit the plant's sample time dt = {dt:g}: they are uneven or at another rate (sample {k + 1} is at "
-            f"{data.time[k]:.10g}; the usual spacing is {np.median(np.diff(data.time)):.6g}). Correct dt, or resample the data",
+            f"the time stamps do not fit the plant's sample time dt = {dt:g}: "
+            f"they are uneven or at another rate (sample {k + 1} is at "
+            f"{data.time[k]:.10g}; the usual spacing is {np.median(np.diff(data.time)):.6g}). Correct dt, "
+            "or resample the data",
         )
 
     def spread(values: Array | None) -> Array | None:

@@ -32,7 +32,10 @@ def is_stable(M: Array, discrete: bool) -> bool:
 
 
 def on_edge(values: Array, discrete: bool, scale: float) -> Array:
-    """Which eigenvalues lie on the edge of stability. Round-off splits a repeated one, so clusters count by their mean."""
+    """Which eigenvalues lie on the edge of stability.
+
+    Round-off splits a repeated one, so clusters count by their mean.
+    """
     scale = 1.0 if discrete else scale
     near = np.abs(values[:, None] - values) <= 1e-4 * scale
     centres = near @ values / near.sum(axis=1)
@@ -92,7 +95,8 @@ def detectability(parts: Split, discrete: bool) -> Check:
         "detectable",
         not lost.size,
         "Every mode the sensors miss dies out by itself." if parts.fixed.size else "The sensors see every mode.",
-        f"(A, C) is not detectable: the unobservable eigenvalue {show_all(lost)} does not decay, so no observer converges.",
+        f"(A, C) is not detectable: the unobservable eigenvalue {show_all(lost)} does not decay, "
+        "so no observer converges.",
         witness=lost,
     )
 
@@ -103,7 +107,8 @@ def observability(A: Array, C: Array, discrete: bool) -> list[Check]:
     observable = decide(
         "observable",
         not parts.fixed.size,
-        f"The sensors see every eigenvalue of A; the faintest is {show(values[strengths.argmin()])}, at {strengths.min():.3g} of full strength.",
+        f"The sensors see every eigenvalue of A; the faintest is {show(values[strengths.argmin()])}, "
+        f"at {strengths.min():.3g} of full strength.",
         f"The eigenvalue {show_all(parts.fixed)} is unobservable: no gain can move it.",
         0 if parts.fixed.size else strengths.min(),
         parts.fixed,

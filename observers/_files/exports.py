@@ -3,6 +3,7 @@
 import csv
 import io
 import pprint
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def to_mat(result: Result) -> bytes:
     from scipy.io import savemat
 
     values = {**result.scenario.system, **result.design, "dt": result.scenario.dt}
-    variables = {
+    variables: dict[str, Any] = {
         key: value
         for key, value in values.items()
         if isinstance(value, np.ndarray | int | float) and key not in ("time", "frozen_eigenvalues")

@@ -42,7 +42,8 @@ def to_link(scenario: Source, address: str = "") -> str:
     if len(token) > limits.LINK_LENGTH or len(json.dumps(document)) > limits.LINK_BYTES:
         raise ObserverError(
             "link",
-            f"this scenario is too large for a link (the limit is {limits.LINK_LENGTH:,} characters); save it as a file",
+            f"this scenario is too large for a link (the limit is {limits.LINK_LENGTH:,} characters); "
+            "save it as a file",
         )
     return f"{address}#{_PREFIX}{token}"
 

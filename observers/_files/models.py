@@ -122,7 +122,8 @@ def _system(name: str, variables: Mapping[str, Any]) -> dict[str, Any]:
     if missing := [key for key in "AC" if key not in system]:
         raise ObserverError(
             name,
-            f"has no variable {' or '.join(missing)}; from a MATLAB ss object, save the matrices of [A, B, C, D] = ssdata(sys)",
+            f"has no variable {' or '.join(missing)}; from a MATLAB ss object, save the matrices of [A, B, C, "
+            "D] = ssdata(sys)",
         )
     for key, value in system.items():
         limits.require(

@@ -103,10 +103,12 @@ def recording(
         if len(table.columns) == 1:
             raise ObserverError(
                 table.name,
-                f"line {table.blank_lines[0]} is ambiguous: an empty row, or a missing sample? Write NaN for a missing one, or delete the row",
+                f"line {table.blank_lines[0]} is ambiguous: an empty row, "
+                "or a missing sample? Write NaN for a missing one, or delete the row",
             )
         notes += (
-            f"{len(table.blank_lines)} empty row(s) were skipped, the first at line {table.blank_lines[0]}; write NaN for a missing sample.",
+            f"{len(table.blank_lines)} empty row(s) were skipped, the first at line {table.blank_lines[0]}; "
+            "write NaN for a missing sample.",
         )
 
     def stacked(letter: str) -> Array | None:
@@ -185,7 +187,10 @@ def _time(table: Table, index: int, decimal: str, dt: float) -> Array:
 
 
 def _stamp(table: Table, row: int, index: int, days: set[str]) -> datetime.timedelta:
-    """A clock or calendar time, from any fixed origin. A date such as 01/02/2024 is fine as long as it never changes."""
+    """A clock or calendar time, from any fixed origin.
+
+    A date such as 01/02/2024 is fine as long as it never changes.
+    """
     cell: Any = table.rows[row][index]
     if isinstance(cell, datetime.timedelta):
         return cell
@@ -218,8 +223,8 @@ def read_recording(
 ) -> Recording:
     """Read measurements for a scenario from a CSV, TSV or xlsx file.
 
-    Columns are matched by name: time, y1.., u1.., x1.., mode, or the scenario's labels. ``columns`` overrides that, as in
-    ``{"y1": "Angle"}``; the other options settle what a file leaves ambiguous.
+    Columns are matched by name: time, y1.., u1.., x1.., mode, or the scenario's labels. ``columns`` overrides that,
+    as in ``{"y1": "Angle"}``; the other options settle what a file leaves ambiguous.
     """
     return recording(
         parse_table(Path(path).name, reading.read_bytes(path), encoding, sheet), load(scenario), columns, decimal

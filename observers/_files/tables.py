@@ -184,7 +184,9 @@ def _table(name: str, lines: list[Line], separator: str, notes: tuple[str, ...])
     if first is None:
         raise ObserverError(name, "holds no rows of numbers")
     body = [(number, cells) for number, cells in filled[first:] if not is_comment(cells)]
-    width = max(_width(cells) for _, cells in body[:200])
+    if separator:  # every line of a text file has all its cells, so the usual count is the right one
+        usual = Counter(len(cells) for _, cells in body[:200]).most_common(1)[0][0]
+    width = max(_width(cells) for _, cells in body[:200] if not separator or len(cells) == usual)
     limits.require(name, "the number of columns", width, limits.COLUMNS)
     header, units = _header([cells for _, cells in filled[:first]], width)
     width = max(width, _width(header))
@@ -197,7 +199,8 @@ def _table(name: str, lines: list[Line], separator: str, notes: tuple[str, ...])
         if _width(cells) > width or (separator and len(cells) < width):
             raise ObserverError(
                 name,
-                f"line {number} has {len(cells)} cell(s) but the table has {width} columns; is it cut short, or is {separator!r} also used inside numbers?",
+                f"line {number} has {len(cells)} cell(s) but the table has {width} columns; is it cut short, "
+                f"or is {separator!r} also used inside numbers?",
             )
     blank = [number for number, cells in lines if not _width(cells) and body[0][0] < number < body[-1][0]]
     rows = [cells[:width] + [""] * (width - len(cells)) for _, cells in body]

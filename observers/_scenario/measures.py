@@ -14,9 +14,9 @@ from observers._scenario.scenario import Source, load
 def metrics(result: Result) -> dict[str, float]:
     """The design's scalars, with these where they apply.
 
-    ``settling_time``: from when the error stays within 2% of its start (inf if never). ``peak_error``, ``final_error``.
-    ``rms_error``: over the second half of the run. ``slowest``: the spectral radius or abscissa. ``gain_norm``: the 2-norm
-    of L. ``candidate_count``. ``trusted``: 1 if the verdict holds.
+    ``settling_time``: from when the error stays within 2% of its start (inf if never). ``peak_error``,
+    ``final_error``. ``rms_error``: over the second half of the run. ``slowest``: the spectral radius or abscissa.
+    ``gain_norm``: the 2-norm of L. ``candidate_count``. ``trusted``: 1 if the verdict holds.
     """
     design, found = result.design, {}
     if result.time is not None and result.error_norm is not None:

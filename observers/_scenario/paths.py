@@ -64,7 +64,10 @@ def get(document: Document, path: str) -> float:
 
 
 def put(document: Document, path: str, number: Any) -> dict[str, Any]:
-    """A copy with that number changed. A whole matrix is scaled, a conjugate pole follows, a covariance stays symmetric."""
+    """A copy with that number changed.
+
+    A whole matrix is scaled, a conjugate pole follows, a covariance stays symmetric.
+    """
     section, field, index, suffix = locate(document, path)
     value = _current(document, section, field)
     if field.kind == "poles":
@@ -96,7 +99,9 @@ def replaced(value: Any, index: tuple[int, ...], number: Any) -> Any:
 
 
 def moved(poles: Any, index: int, target: complex) -> Any:
-    """Move one pole, keeping the set closed under conjugation: a real pole that leaves the axis takes its nearest along."""
+    """Move one pole, keeping the set closed under conjugation: a real pole that leaves the axis takes its nearest
+    along.
+    """
     poles = np.array(poles, complex)
     old, others = poles[index], [i for i in range(len(poles)) if i != index]
     partners = [i for i in others if bool(poles[i].imag) == bool(old.imag)]

@@ -118,7 +118,7 @@ def load(source: Source, data: Recording | None = None) -> Scenario:
     if data is None and "data" in given:
         data = Recording(**{"y": None, **annotations.section("data", given["data"], _DATA)})
     if data is not None:
-        raw, data = data, recording.validated(data, *(context.sizes[symbol] for symbol in "nmp"), dt)
+        raw, data = data, recording.validated(data, context.sizes["n"], context.sizes["m"], context.sizes["p"], dt)
         document["data"] = {key: _stored(getattr(raw, key)) for key in _DATA if getattr(raw, key) is not None}
         data = dataclasses.replace(data, **{key: frozen(getattr(data, key)) for key in _DATA})
     if "labels" in given:

@@ -101,7 +101,10 @@ def _checked(plant: Plant, T: Array, R: Array, L: Array, rate: float | None = No
     )
     if rate is not None:
         envelope = _envelope(M, rate)
-        summary = f"The error decays at rate {rate:.4g} or faster: the spectral radius of TA - LC is {np.abs(values).max():.4g}."
+        summary = (
+            f"The error decays at rate {rate:.4g} or faster: "
+            f"the spectral radius of TA - LC is {np.abs(values).max():.4g}."
+        )
         checks.append(
             decide(
                 "decay rate",
@@ -152,7 +155,8 @@ def _require_detectable(problem: Injection, field: str) -> None:
         cause = "Assumption 2(ii) fails" if len(problem.N) else "with this T and R"
         raise ObserverError(
             field,
-            f"{cause}: the plant is not detectable, as the eigenvalue {show_all(lost)} is unobservable and does not decay",
+            f"{cause}: the plant is not detectable, "
+            f"as the eigenvalue {show_all(lost)} is unobservable and does not decay",
         )
 
 
@@ -177,7 +181,8 @@ def decay(E: Any, A: Any, C: Any, rate: float, *, Bw: Any = None, Cs: Any = None
         slow = show_all(fixed[np.abs(fixed) >= rate])
         raise ObserverError(
             "rate",
-            f"{rate:g} is infeasible: no gain moves the unobservable eigenvalue {slow}, so the best attainable rate is just above {best:.6g}",
+            f"{rate:g} is infeasible: no gain moves the unobservable eigenvalue {slow}, "
+            f"so the best attainable rate is just above {best:.6g}",
         )
 
     def radius(G: Array | None) -> float:

@@ -34,7 +34,8 @@ class Injection:
             direction = show_all(np.round(right[-1], 6))
             raise ObserverError(
                 "C",
-                f"Assumption 2(i) fails: [E; C] has rank below {len(E)}, as neither E nor C sees the direction ({direction}), so T E + R C = I has no solution",
+                f"Assumption 2(i) fails: [E; C] has rank below {len(E)}, "
+                f"as neither E nor C sees the direction ({direction}), so T E + R C = I has no solution",
             )
         return cls(A, C, right.T / values @ left[:, : len(E)].T / rows, left[:, len(E) :].T / rows)
 

@@ -31,7 +31,8 @@ def _made_causal(E: Array, A: Array, B: Array) -> tuple[Array, Pencil]:
     if causal is None or not causal.causal:
         raise ObserverError(
             "K",
-            "Assumption 3 fails: the inputs do not reach the algebraic equations, so no feedback makes the plant causal",
+            "Assumption 3 fails: the inputs do not reach the algebraic equations, "
+            "so no feedback makes the plant causal",
         )
     return K, causal
 

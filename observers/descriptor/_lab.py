@@ -83,9 +83,9 @@ def _compute(scenario: Scenario) -> Outcome:
             E, A, C, design, scenario._experiment(), B=B, Bw=scenario.system["Bw"], K=K, dt=scenario.dt
         )
         run, values["consistent_x0"] = simulation.trajectory, simulation.x0
-        series = {"residual": simulation.residual} | (
-            {} if K is None else {"state_feedback": simulation.state_feedback}
-        )
+        series["residual"] = simulation.residual
+        if simulation.state_feedback is not None:
+            series["state_feedback"] = simulation.state_feedback
         checks.insert(3, simulation.consistent)
         conclusion = _qualified(conclusion, simulation.consistent)
     return Outcome(values, tuple(checks), conclusion, run, series)

@@ -14,8 +14,11 @@ from observers._base.arrays import Array
 from observers._base.errors import quiet
 
 
+def _require_small(what: str, count: int, limit: int) -> None:
+    limits.require("solver", f"the number of {what} for the LMI (use the riccati solver)", count, limit)
+
+
 def _variables(F: Array, H: Array) -> tuple[Any, Any, Any, Any]:
-    limits.require("solver", "the number of states for the LMI (use the riccati solver)", len(F), limits.LMI_STATES)
     import cvxpy  # slow to import
 
     n = len(F)
@@ -33,6 +36,7 @@ def _solved(cvxpy: Any, objective: Any, constraints: list[Any], Z: Any, G_Z: Any
 
 def decay_gain(F: Array, H: Array, rate: float) -> Array | None:
     """Theorem 1. The LMI is homogeneous, so P <= I fixes its scale and the margin is maximised."""
+    _require_small("states", len(F), limits.LMI_STATES)
     cvxpy, P, Z, G_Z = _variables(F, H)
     n, margin = len(F), cvxpy.Variable()
     M_Z = (Z @ F - G_Z @ H) / rate
@@ -47,9 +51,8 @@ def h2_gains(F: Array, H: Array, B: Array, D: Array, Cs: Array) -> Iterator[Arra
     A first solution with a trace of noise on every state gives coordinates in which the covariance is about I, and
     the problem is solved again in those.
     """
-    limits.require(
-        "solver", "the number of disturbances or weights for the LMI", max(B.shape[1], len(Cs)), 2 * limits.LMI_STATES
-    )
+    _require_small("states", len(F), limits.LMI_STATES)
+    _require_small("disturbances, weights or outputs", max(B.shape[1], len(Cs), len(H) // 2), 2 * limits.LMI_STATES)
     size, n = arrays.size_of(np.vstack([B, D])), len(F)
     B, D, basis = B / size, D / size, np.eye(n)
     traces = [1e-4, 1e-2]

@@ -15,7 +15,9 @@ RANK = 1e-11
 
 @dataclass(frozen=True)
 class Pencil:
-    """A regular pencil. ``index`` is 0 for an invertible E, 1 for a causal plant, and more if x depends on future inputs.
+    """A regular pencil.
+
+    ``index`` is 0 for an invertible E, 1 for a causal plant, and more if x depends on future inputs.
 
     In the coordinates x = V a + W b it reads a+ = J a + S1 f and N b+ = b + S2 f, with N nilpotent.
     """
@@ -55,7 +57,8 @@ class Pencil:
         regular = Check(
             "regular",
             "holds",
-            f"det(zE - A) is not identically zero: there are {len(self._J)} finite and {self.infinite_count} infinite eigenvalue(s).",
+            "det(zE - A) is not identically zero: "
+            f"there are {len(self._J)} finite and {self.infinite_count} infinite eigenvalue(s).",
         )
         causal = decide(
             "causal",

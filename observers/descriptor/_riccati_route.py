@@ -37,8 +37,8 @@ def decay_gains(F: Array, H: Array, rate: float) -> Iterator[Array]:
 def h2_gain(F: Array, H: Array, B: Array, D: Array) -> Array | None:
     """G minimising the covariance of e+ = (F - G H) e + (B - G D) w, which minimises the H2 norm for every Cs.
 
-    D D' is singular, since y is exact, so a trace of noise is added everywhere. It changes the norm by about 1e-6 of the
-    disturbance. If the direct solution fails, Newton's method descends to it from a gain for tamer noise.
+    D D' is singular, since y is exact, so a trace of noise is added everywhere. It changes the norm by about 1e-6 of
+    the disturbance. If the direct solution fails, Newton's method descends to it from a gain for tamer noise.
     """
     size = arrays.size_of(np.vstack([B, D]))
     units = _row_scales(H, D / size)

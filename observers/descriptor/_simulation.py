@@ -124,7 +124,8 @@ def _consistency(asked: Array, nearest: Array) -> Check:
         "Assumption 1: x0 consistent",
         distance <= 1e-8 * np.linalg.norm(asked),
         "x0 satisfies the algebraic equations.",
-        f"x0 is inconsistent: it breaks the algebraic equations. The run starts from the nearest consistent state, ({show_all(nearest)}), {distance:.3g} away.",
+        "x0 is inconsistent: it breaks the algebraic equations. The run starts from the nearest consistent state, "
+        f"({show_all(nearest)}), {distance:.3g} away.",
         distance,
         nearest,
     )

@@ -67,7 +67,9 @@ def destabilise(M: Any, gamma: float) -> Perturbation:
 
 
 def _real_candidates(M: Array, critical: float, gamma: float) -> Iterator[Array]:
-    """Small real matrices that put an eigenvalue of M + E on the axis, by the real stability radius of Qiu and others."""
+    """Small real matrices that put an eigenvalue of M + E on the axis, by the real stability radius of Qiu and
+    others.
+    """
     n = len(M)
     yield np.zeros((n, n))
     left, values, right = np.linalg.svd(M)
@@ -102,7 +104,9 @@ def _all_pass(vector: Array, w: float) -> tuple[Array, Array]:
 
 
 def _all_pass_loop(M: Array, w: float, gain: float) -> Array:
-    """Close the loop with -gain u v* made real: each entry of u and v* becomes an all-pass filter with its phase at w."""
+    """Close the loop with -gain u v* made real: each entry of u and v* becomes an all-pass filter with its phase at
+    w.
+    """
     n = len(M)
     left, _, right = np.linalg.svd(M - 1j * w * np.eye(n))
     (a, p), (b, q) = _all_pass(-gain * left[:, -1], w), _all_pass(right[-1], w)

@@ -96,7 +96,8 @@ def analyse(A: Any, C: Any, L: Any, gamma: float, *, phi: Nonlinearity | None = 
         Check(
             "Zak's test (invalid)",
             "undecided",
-            f"σmin(A - LC) = {zak:.6g} {'passes' if zak > gamma else 'fails'} this test, which is invalid: passing it proves nothing (Counterexample 1).",
+            f"σmin(A - LC) = {zak:.6g} {'passes' if zak > gamma else 'fails'} this test, which is invalid: "
+            "passing it proves nothing (Counterexample 1).",
             zak - gamma,
         ),
         decide(
@@ -118,27 +119,29 @@ def analyse(A: Any, C: Any, L: Any, gamma: float, *, phi: Nonlinearity | None = 
         )
         conclusion = verdict(
             "undecided",
-            f"Not certified: A - LC is stable, but the margin {max(value for *_, value in tests):.4g} is not safely above γ = {gamma:.4g}.{hopeless}",
+            f"Not certified: A - LC is stable, but the margin {max(value for *_, value in tests):.4g} is not safely "
+            f"above γ = {gamma:.4g}.{hopeless}",
         )
     else:
         conclusion = verdict("fails", f"Not certified. {stable.reason}")
-    envelope = (proof.P, proof.overshoot, proof.rate) if proof else (None, None, None)
     return Design(
-        L,
-        values,
-        gamma,
-        exact,
-        frequency,
-        thau,
-        ratio_bound,
-        zak,
-        top,
-        narrow_margin,
-        proof is not None,
-        name,
-        *envelope,
-        tuple(checks),
-        conclusion,
+        L=L,
+        eigenvalues=values,
+        gamma=gamma,
+        margin=exact,
+        frequency=frequency,
+        thau_bound=thau,
+        ratio_bound=ratio_bound,
+        zak_bound=zak,
+        ceiling=top,
+        structured_margin=narrow_margin,
+        certified=proof is not None,
+        certificate=name,
+        P=proof.P if proof else None,
+        overshoot=proof.overshoot if proof else None,
+        rate=proof.rate if proof else None,
+        checks=tuple(checks),
+        verdict=conclusion,
     )
 
 
@@ -161,7 +164,8 @@ def raghavan(A: Any, C: Any, gamma: float, *, phi: Nonlinearity | None = None) -
             return design
     raise ObserverError(
         "gamma",
-        f"Raghavan's equation has no positive definite solution for γ = {gamma:.6g}; no gain has a margin above the ceiling {top:.6g}",
+        f"Raghavan's equation has no positive definite solution for γ = {gamma:.6g}; "
+        f"no gain has a margin above the ceiling {top:.6g}",
     )
 
 

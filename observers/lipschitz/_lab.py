@@ -117,7 +117,10 @@ def _attacked(
         else "No real constant matrix was found, but a dynamic (all-pass) perturbation"
     )
     outside = " It acts outside φ's own rows and states." if design.certified else ""
-    words = f"{kind} of gain {attack.gain:.4g} breaks it, with the eigenvalue {show_all([attack.eigenvalues[attack.eigenvalues.real.argmax()]])}.{outside}"
+    words = (
+        f"{kind} of gain {attack.gain:.4g} breaks it, "
+        f"with the eigenvalue {show_all([attack.eigenvalues[attack.eigenvalues.real.argmax()]])}.{outside}"
+    )
     values = {
         "perturbation": {"kind": attack.kind, "gain": attack.gain, "E": attack.E, "eigenvalues": attack.eigenvalues}
     }

@@ -92,7 +92,9 @@ def sigma_min(M: Any, points: Any) -> Array:
 
 @guarded
 def margin(M: Any) -> Margin:
-    """The size of the smallest complex matrix that destabilises M: min over w of sigma_min(M - jwI); 0 if M is unstable."""
+    """The size of the smallest complex matrix that destabilises M: min over w of sigma_min(M - jwI); 0 if M is
+    unstable.
+    """
     M = arrays.square("M", M)
     return Channel.full(len(M)).margin(M) if structure.is_stable(M, False) else Margin(0.0, 0.0)
 

@@ -64,8 +64,8 @@ class Nonlinearity:
     def estimate(self, box: Any, u: Any = None, time: Any = None) -> float:
         """The largest slope found on a sample of the box: a lower bound on the Lipschitz constant, not a proof.
 
-        ``u`` and ``time`` are rows of inputs and their instants to try. The answer is inf if phi jumps with the state or
-        is not finite somewhere in the box.
+        ``u`` and ``time`` are rows of inputs and their instants to try. The answer is inf if phi jumps with the state
+        or is not finite somewhere in the box.
         """
         box, reads = read_box("box", box, self._n), np.array(self.reads, int) - 1
         if self._jumps or not reads.size:

@@ -28,7 +28,7 @@ def _climb(score: Score, start: Array, cap: float) -> list[tuple[float, Array]]:
     path = [(score(start)[0], start)]
     shape, step, size, calls = (
         start.shape,
-        min(cap, max(np.linalg.norm(start, 2), 1e-3 * cap)),
+        min(cap, max(float(np.linalg.norm(start, 2)), 1e-3 * cap)),
         abs(path[0][0]) or 1.0,
         0,
     )
@@ -133,7 +133,8 @@ def _ratio_score(A: Array, C: Array) -> Score:
             return decay, decay_slope
         left, spread, right = np.linalg.svd(V)
         ratio = decay * spread[-1] / spread[0]
-        # d log cond(V) = Re sum(pull * dV); unit eigenvectors move by dV = V (F * (V^-1 dM V)), less their own direction.
+        # d log cond(V) = Re sum(pull * dV); unit eigenvectors move by dV = V (F * (V^-1 dM V)), less their own
+        # direction.
         pull = (np.outer(left[:, 0], right[0]) / spread[0] - np.outer(left[:, -1], right[-1]) / spread[-1]).conj()
         pull = pull - V.conj() * (pull * V).sum(axis=0).real
         gaps = values - values[:, None]

@@ -20,60 +20,57 @@ _BLOW_UP = 1e100
 
 
 class _StopError(Exception):
-    """Ends the integration where it is."""
+    def __init__(self, t: float, reason: str) -> None:
+        self.t, self.reason = t, reason
+
+
+def _attempt(slope: Slope, start: Array, time: Array, options: dict[str, Any]) -> Array:
+    budget, calls = limits.ODE_EVALUATIONS + limits.ODE_EVALUATIONS_PER_SAMPLE * len(time), 0
+
+    def watched(z: Array, t: float) -> Array:
+        nonlocal calls
+        calls += 1
+        if not calls & 1023:
+            progress.report((t - time[0]) / (time[-1] - time[0]), "Simulating")
+            if calls > budget:
+                raise _StopError(t, f"it used up its budget of {budget:,} evaluations (φ chatters, or is very fast)")
+            if not np.abs(z).max() < _BLOW_UP:
+                raise _StopError(t, "the solution blows up")
+        try:
+            return slope(z, t)
+        except OverflowError:
+            raise _StopError(t, "the solution blows up") from None
+        except (ZeroDivisionError, ValueError):
+            raise _StopError(t, "φ or an input is not a number there") from None
+
+    with quiet():
+        z, info = integrate.odeint(watched, start, time, tcrit=time[-1:], mxstep=2**30, full_output=True, **options)
+    good = (info["tcur"] >= time[1:] - 1e-9 * np.abs(time[1:])) & (np.abs(z[1:]) < _BLOW_UP).all(axis=1)
+    if not good.all():
+        raise _StopError(time[good.argmin() + 1], "the solution blows up or is not a number")
+    return np.asarray(z)
 
 
 def _integrate(
-    slope: Slope, start: Array, time: Array, tolerance: float, floor: Any, rough: bool
+    slope: Slope, start: Array, time: Array, tolerance: float, floor: float, rough: bool
 ) -> tuple[Array, tuple[str, ...]]:
-    """The solution at ``time``, NaN from where it had to stop, and why. ``rough`` keeps steps within one sample."""
-    budget = limits.ODE_EVALUATIONS + limits.ODE_EVALUATIONS_PER_SAMPLE * len(time)
-    calls, stopped, reason, nothing = 0, np.inf, "", np.zeros(len(start))
+    """The solution at ``time``, NaN from where it had to stop, and why. ``rough`` keeps steps within one sample.
 
-    def watched(z: Array, t: float) -> Array:
-        nonlocal calls, stopped, reason
-        calls += 1
-        if not reason:
-            try:
-                if not calls & 1023:
-                    progress.report((t - time[0]) / (time[-1] - time[0]), "Simulating")
-                    if calls > budget:
-                        raise _StopError(
-                            f"it used up its budget of {budget:,} evaluations (φ chatters, or the run is too long for its speed)"
-                        )
-                    if not np.abs(z).max() < _BLOW_UP:
-                        raise OverflowError
-                return slope(z, t)
-            except _StopError as stop:
-                reason = str(stop)
-            except OverflowError:
-                reason = "the solution blows up"
-            except (ZeroDivisionError, ValueError):
-                reason = "φ or an input is not a number there"
-        # With a zero slope the solver coasts to the end, and hands back what it had already computed.
-        stopped = min(stopped, t)
-        return nothing
-
-    longest = float(np.median(np.diff(time))) if rough else 0.0
-    with quiet():
-        z, info = integrate.odeint(
-            watched, start, time, rtol=tolerance, atol=floor, hmax=longest, mxstep=2**30, full_output=True
-        )
-    good = np.concatenate(
-        [
-            [True],
-            (info["tcur"] >= time[1:] - 1e-9 * np.abs(time[1:]))
-            & (time[1:] < stopped)
-            & (np.abs(z[1:]) < _BLOW_UP).all(axis=1),
-        ]
-    )
-    if good.all():
-        return z, ()
-    first = int(good.argmin())
-    z[first:] = np.nan
-    return z, (
-        f"The simulation stopped after t = {time[first - 1]:.6g}: {reason or 'the solution blows up or is not a number'}.",
-    )
+    The solver hands back nothing when interrupted, so the part before the trouble is then solved again.
+    """
+    spacing = float(np.median(np.diff(time)))
+    z, count, reason = np.full((len(time), len(start)), np.nan), len(time), ""
+    z[0] = start
+    for tries in range(5):
+        try:
+            if count > 1:
+                options = {"rtol": tolerance, "atol": floor, "hmax": spacing if rough or tries else 0.0}
+                z[:count] = _attempt(slope, start, time[:count], options)
+            break
+        except _StopError as stop:
+            reason = reason or stop.reason
+            count = max(1, min(int(np.searchsorted(time, stop.t)), count - 1) >> max(0, tries - 1)) if tries < 4 else 1
+    return z, (f"The simulation stopped after t = {time[count - 1]:.6g}: {reason}.",) if reason else ()
 
 
 def _rows(phi: Nonlinearity) -> list[tuple[int, Evaluator]]:
@@ -92,7 +89,9 @@ def _live(source: list[Expression] | Array, table: Array, h: float) -> Callable[
 def simulate(
     A: Any, C: Any, L: Any, phi: Nonlinearity, experiment: Experiment, *, B: Any = None, tolerance: float = 1e-8
 ) -> Trajectory:
-    """Simulate the plant and the error de/dt = (A - L C) e + phi(x) - phi(xhat) + w - L v, to a relative ``tolerance``."""
+    """Simulate the plant and the error de/dt = (A - L C) e + phi(x) - phi(xhat) + w - L v, to a relative
+    ``tolerance``.
+    """
     A, C = arrays.pair(A, C)
     n = len(A)
     L, B, tolerance = (

@@ -47,7 +47,8 @@ def _checked(A: Array, C: Array, L: Array, discrete: bool) -> Design:
         f"The eigenvectors have condition number {condition:.3g}: the error never exceeds that many times its start."
         if stable.holds
         else f"The eigenvectors have condition number {condition:.3g}.",
-        f"The eigenvectors have condition number {condition:.3g}, as with repeated poles: the eigenvalues are sensitive to model error, and the error may peak first.",
+        f"The eigenvectors have condition number {condition:.3g}, as with repeated poles: "
+        "the eigenvalues are sensitive to model error, and the error may peak first.",
         condition,
     )
     if stable.holds:
@@ -85,7 +86,8 @@ def deadbeat(A: Any, C: Any) -> Design:
     if not left <= 1e-6:
         raise ObserverError(
             "C",
-            f"no reliable deadbeat gain: round-off leaves {left:.1g} of the peak error after {steps} steps; use place or kalman",
+            f"no reliable deadbeat gain: round-off leaves {left:.1g} of the peak error after {steps} steps; "
+            "use place or kalman",
         )
     finite = Check(
         "deadbeat", "holds", f"(A - LC)^{steps} vanishes, so the error is gone after {steps} step(s).", float(left)
@@ -112,7 +114,8 @@ def kalman(A: Any, C: Any, Q: Any, R: Any, *, dt: float = 0) -> Design:
             design,
             verdict=verdict(
                 "fails",
-                "The error does not converge: Q puts no noise into a mode on the edge of stability, so the gain ignores it.",
+                "The error does not converge: Q puts no noise into a mode on the edge of stability, "
+                "so the gain ignores it.",
             ),
         )
     L_filter = equations.filter_gain(C, R, steady.P) if discrete else None

@@ -109,7 +109,7 @@ def applied(matrices: Array, vectors: Array) -> Array:
 def kalman_filter(
     A: Any, C: Any, Q: Any, R: Any, P0: Any, y: Any, *, B: Any = None, u: Any = None, xhat0: Any = None
 ) -> FilterRun:
-    """Filter ``y``, a row per instant with NaN for a missing sample, from the prior ``xhat0`` with covariance ``P0``."""
+    """Filter ``y``, a row per instant with NaN for a missing sample, from ``xhat0`` with covariance ``P0``."""
     running = KalmanFilter(A, C, Q, R, P0, B=B, xhat0=xhat0)
     return running._batch(*running._table(y, u))
 

@@ -58,9 +58,10 @@ class Step:
         """The next square factor, for one factor or a stack, by triangularising [I, H S, 0; 0, A S, W]."""
         p, n, width = len(self.H), len(self.A), S.shape[-1]
         array = np.zeros((*S.shape[:-2], p + max(width + self.W.shape[1], n), p + n))
-        array[..., :p, :p] = np.eye(p)
-        array[..., p : p + width, :] = S.mT @ np.vstack([self.H, self.A]).T
-        array[..., p + width : p + width + self.W.shape[1], p:] = self.W.T
+        # The rows of S come first: Householder's method then keeps its digits under a huge P.
+        array[..., :width, :] = S.mT @ np.vstack([self.H, self.A]).T
+        array[..., width : width + p, :p] = np.eye(p)
+        array[..., width + p : width + p + self.W.shape[1], p:] = self.W.T
         return np.asarray(np.linalg.qr(array, mode="r"))[..., p:, p:].mT
 
     def doubled(self) -> "Step":

@@ -79,7 +79,7 @@ def freezing(
     P, P_frozen = _solved(model, P0, time, freeze_at)
     L = equations.kalman_gain(A, C, model.R, P_frozen, discrete)
     poles, fake, gap, floor = _at_each_instant(model, P)
-    unsafe = (structure.slack(poles, discrete) <= 0).any(axis=1)
+    unsafe = structure.slack(poles, discrete).min(axis=1) <= 0
     premises = _premises(model, fake[0], gap[0], floor[0])
     proven = [
         not unsafe[k] and gap[k] >= -floor[k] and not _unreached(model, Q_k, floor[k]).size
@@ -92,11 +92,22 @@ def freezing(
     values = structure.eigenvalues(A - L @ C)
     stable = structure.stability(values, discrete, "the frozen A - LC", "stable at the chosen instant")
     checks = (*premises, _monotone(gap, floor, time), overall, stable, steady.check())
-    series = (held(one, len(time)) for one in (P, poles, unsafe, gap))
-    conclusion = _conclusion(overall, stable, freeze_at, start)
     return Freezing(
-        time, *series, bool(proven[0]), start, float(freeze_at), L, values, steady.P, steady.L, checks, conclusion
-    )  # type: ignore[call-arg,arg-type]
+        time=time,
+        P=held(P, len(time)),
+        frozen_eigenvalues=held(poles, len(time)),
+        unsafe=held(unsafe, len(time)),
+        gap=held(gap, len(time)),
+        certified=bool(proven[0]),
+        certified_from=start,
+        freeze_at=float(freeze_at),
+        L=L,
+        eigenvalues=values,
+        P_steady=steady.P,
+        L_steady=steady.L,
+        checks=checks,
+        verdict=_conclusion(overall, stable, freeze_at, start),
+    )
 
 
 def _solved(model: Model, P0: Array, time: Array, freeze_at: float) -> tuple[Array, Array]:
@@ -147,7 +158,8 @@ def _premises(model: Model, Q0: Array, gap: float, floor: float) -> list[Check]:
             "(A, Q) stabilizable",
             not quiet.size,
             f"Q drives every mode that does not decay, as Theorem {first} asks.",
-            f"Q puts no noise into the mode {show_all(quiet)}, so Theorem {first} does not apply; Theorem {second} still may.",
+            f"Q puts no noise into the mode {show_all(quiet)}, so Theorem {first} does not apply; "
+            f"Theorem {second} still may.",
             witness=quiet,
         ),
         decide(

@@ -49,7 +49,7 @@ class ModeStepper(Stepper):
         return estimate
 
     def _run(self, y: Array, u: Array) -> Estimates:
-        _plant.require_affordable(len(y), len(self._C) * max(self._C.shape[1:]) ** 3)
+        _plant.require_affordable(len(y), self._C)
         self.history, self._first = np.empty((len(y), len(self._C))), self.k
         return super()._run(y, u)
 
@@ -63,7 +63,9 @@ class ModeStepper(Stepper):
 
 
 class Bank(ModeStepper):
-    """Without ``P0`` the prior is made broad to suit the first measurement; without ``R`` the sensors are nearly exact."""
+    """Without ``P0`` the prior is made broad to suit the first measurement; without ``R`` the sensors are nearly
+    exact.
+    """
 
     def __init__(self, A: Any, C: Any, B: Any, xhat0: Any, Q: Any, R: Any, P0: Any, transition: Any = None) -> None:
         super().__init__(A, C, B, xhat0, transition)

@@ -38,7 +38,10 @@ def compare(
     dt: float = 1,
     settings: Mapping[str, Any] | None = None,
 ) -> Comparison:
-    """Run each method on ``trials`` draws of the noise and of random modes. ``settings`` are a scenario's observer keys."""
+    """Run each method on ``trials`` draws of the noise and of random modes.
+
+    ``settings`` are a scenario's observer keys.
+    """
     A, C, B = _plant.matrices(A, C, B)
     settings, trials = settings or {}, arrays.integer("trials", trials, 1, 10_000)
     count = arrays.integer("steps", experiment.steps, 1) + 1

@@ -89,7 +89,10 @@ def conditions(A: Any, C: Any, block: int | None = None, *, budget: int = BUDGET
         checks[i] = found[-1][i] if found and found[-1][i].holds else checks[i]
     few = (len(A) - 1) // C.shape[1]
     if block <= few * min(len(C), 2):
-        reason = f"A block of {block} has too few equations for {len(A)} states; it needs at least {few * min(len(C), 2) + 1}."
+        reason = (
+            f"A block of {block} has too few equations for {len(A)} states; "
+            f"it needs at least {few * min(len(C), 2) + 1}."
+        )
         for i in range(0 if block <= few else 1, 3):
             checks[i] = Check(_NAMES[i], "fails", reason)
     return Conditions(checks[0], checks[1], checks[2], smallest)
@@ -142,9 +145,15 @@ def _pathwise(single: _Deficient, size: int) -> Check:
 def _conference(single: _Deficient, double: _Deficient, size: int) -> Check:
     N1, N2 = single.largest() + 1, double.largest() + 1
     if size >= N1 + N2 - 1:
-        reason = f"Any {N1} instants of a path, and any {N2} of the difference of two disjoint paths, have full rank; N1 + N2 - 1 fits in block {size}."
+        reason = (
+            f"Any {N1} instants of a path, and any {N2} of the difference of two disjoint paths, have full rank; "
+            f"N1 + N2 - 1 fits in block {size}."
+        )
         return Check(_NAMES[1], "holds", reason, size - (N1 + N2 - 1))
-    reason = f"Full rank takes at least {N1} instants of a path and {N2} of a difference of paths: N1 + N2 - 1 exceeds block {size}. This test is only sufficient."
+    reason = (
+        f"Full rank takes at least {N1} instants of a path and {N2} of a difference of paths: "
+        f"N1 + N2 - 1 exceeds block {size}. This test is only sufficient."
+    )
     return Check(_NAMES[1], "fails", reason, size - (N1 + N2 - 1))
 
 
@@ -170,7 +179,8 @@ def _journal(single: _Deficient, double: _Deficient, pairs: Array, size: int, bu
     kernel = double.kernels[second[covers[0, 1]]]
     state = kernel[np.diag(kernel).argmax()]
     reason = (
-        f"At block {size}, some nonzero state gives the paths {_words(path)} and {_words(other)} equal outputs at step(s) {_words(instants)}, and the other steps do not determine it."
+        f"At block {size}, some nonzero state gives the paths {_words(path)} and {_words(other)} equal outputs at "
+        f"step(s) {_words(instants)}, and the other steps do not determine it."
         if instants
         else f"At block {size}, the path {_words(path)} does not determine the state."
     )

@@ -52,7 +52,9 @@ class ExactTracker(_bank.ModeStepper):
 
     @property
     def candidates(self) -> Array:
-        """The initial states that explain the data, nearest the prior first; of a whole line or plane, its nearest point."""
+        """The initial states that explain the data, nearest the prior first; of a whole line or plane, its nearest
+        point.
+        """
         starts = self._starts()[self._ranking()]
         found = []
         while len(starts) and not self.restarts:

@@ -43,7 +43,8 @@ def _measured(scenario: Scenario, modes: Any) -> tuple[Recording, int]:
     if scenario.data:
         return scenario.data, len(scenario.data.y)
     A, B, C = (scenario.system[key] for key in "ABC")
-    extra = _methods.look_ahead(len(A), scenario.observer)
+    extra, newton_steps = _methods.look_ahead(len(A), scenario.observer), scenario.observer.get("newton_steps")
+    _plant.require_affordable(scenario._settings()["steps"], C, newton_steps and newton_steps * (extra + 1))
     plant = _plant.simulate(
         A, C, modes, scenario._experiment(), B=B, dt=scenario.dt, dwell=scenario._settings()["dwell"], extra=extra
     )
@@ -99,7 +100,10 @@ def _run(scenario: Scenario, design: dict[str, Any], exact: bool) -> tuple[Traje
         checks.append(_verdicts.uniqueness(twins))
     if method == "daa-newton":
         lost = np.flatnonzero(series["degenerate"])
-        when = f"The Jacobian lost rank at {len(lost)} step(s), first at k = {lost[0] if lost.size else 0}; the shortest least-squares step was taken."
+        when = (
+            f"The Jacobian lost rank at {len(lost)} step(s), first at k = {lost[0] if lost.size else 0}; "
+            "the shortest least-squares step was taken."
+        )
         checks += [_verdicts.convergence(run)] if exact else []
         checks.append(
             decide(

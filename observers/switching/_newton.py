@@ -110,7 +110,7 @@ class DaaNewton(Stepper):
 
     def _correct(self, prior: Array, targets: Array) -> tuple[Array, float, bool]:
         """``targets`` is y less the inputs' effect, by t, mode and output. Instants with a missing output drop out."""
-        rows, there = self._rows, ~np.isnan(targets).any(axis=(1, 2))
+        rows, there = self._rows, ~np.isnan(targets.sum(axis=(1, 2)))
         if not there.all():
             rows, targets = rows[there], targets[there]
         if not there[0]:
@@ -178,9 +178,7 @@ def daa_newton(
 def run(observer: DaaNewton, y: Array, u: Array, causal: bool, count: int) -> NewtonRun:
     """The first ``count`` instants of the batch run."""
     A, B, C, block = observer._A, observer._B, observer._C, len(observer._rows)
-    _plant.require_affordable(
-        count, observer._rows.size * len(A) * observer._newton_steps / (len(C) if C.shape[1] == 1 else 1)
-    )
+    _plant.require_affordable(count, C, block * observer._newton_steps)
     padded = np.vstack([y, np.full((block, y.shape[1]), np.nan)])
     xhat, sigma, degenerate = np.full((count, len(A)), np.nan), np.full(count, np.nan), np.zeros(count, bool)
     prior, pushes = observer._prior, u @ B.T

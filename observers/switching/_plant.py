@@ -35,12 +35,12 @@ def matrices(A: Any, C: Any, B: Any = None) -> tuple[Array, Array, Array]:
     return A, sensors("C", C, len(A)), arrays.input_matrix(B, len(A))
 
 
-def require_affordable(instants: int, multiplications: float) -> None:
+def require_affordable(instants: int, C: Array, rows: int | None = None) -> None:
+    """``rows`` is block x Newton steps for DAA-Newton, and None for a bank of Kalman filters."""
+    modes, p, n = C.shape
+    each = modes * max(n, p) ** 3 if rows is None else rows * n**2 * (1 if p == 1 else modes * p)
     limits.require(
-        "steps",
-        "steps x work per step (fewer steps, modes or states, or a smaller block)",
-        instants * multiplications,
-        limits.SWITCHING_WORK,
+        "steps", "steps x work per step (take fewer steps, or a smaller block)", instants * each, limits.SWITCHING_WORK
     )
 
 
@@ -67,7 +67,7 @@ def simulate(
     dwell: float = 1,
     extra: int = 0,
 ) -> Measured:
-    """Simulate x+ = A x + B u + w, y = C(mode) x + v, for ``extra`` instants past the end if an observer looks ahead."""
+    """Simulate x+ = A x + B u + w, y = C(mode) x + v, and ``extra`` instants more for a look-ahead."""
     A, C, B = matrices(A, C, B)
     s = experiment._signals(
         arrays.positive("dt", dt), len(A), B.shape[1], C.shape[1], extra=arrays.integer("extra", extra, 0, limits.BLOCK)

@@ -43,7 +43,8 @@ def uniqueness(tracker: Tracker | ExactTracker) -> Check:
         return Check(
             name,
             "fails",
-            f"The data leave the initial state open in {tracker.free_directions} direction(s); no observer can do better.",
+            f"The data leave the initial state open in {tracker.free_directions} direction(s); "
+            "no observer can do better.",
             witness=found,
         )
     if len(found) > 1:
@@ -89,7 +90,8 @@ def convergence(run: Trajectory) -> Check:
         _CONVERGED,
         errors[-1] <= 1e-6 * max(size[-1], size[0]) < np.inf,
         f"From this guess the error fell to {errors[-1]:.2g}.",
-        f"From this guess the error is still {errors[-1]:.3g} at the end: it lies outside the basin, or the run is too short.",
+        f"From this guess the error is still {errors[-1]:.3g} at the end: it lies outside the basin, "
+        "or the run is too short.",
         errors[-1],
     )
 
@@ -107,7 +109,8 @@ def newton_verdict(premises: list[Check], found: Conditions, run_checks: list[Ch
     if not exact:
         return verdict(
             "undecided",
-            "Not certified here: the conditions hold, but the theorem covers neither noise nor inputs. Compare with the tracker.",
+            "Not certified here: the conditions hold, but the theorem covers neither noise nor inputs. "
+            "Compare with the tracker.",
         )
     return verdict(
         "holds",

@@ -1,0 +1,39 @@
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests import driving
+
+
+@pytest.fixture(scope="session")
+def browser():
+    with sync_playwright() as playwright:
+        yield driving.launch(playwright)
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    log = tmp_path_factory.mktemp("server") / "log"
+    with driving.panel_serve(log) as (_, url):
+        yield url, log
+
+
+@pytest.fixture
+def visit(browser, server):
+    """Opens pages on a real ``panel serve``. No test may raise an error in either, or reach past that server."""
+    visitors, (address, log) = [], server
+
+    def arrive(url=address, **options):
+        visitors.append(driving.Visitor(browser, url, **options))
+        return visitors[-1]
+
+    yield arrive
+    for visitor in visitors:
+        visitor.context.close()
+        assert visitor.errors == []
+        assert [url for url in visitor.requests if not url.startswith(("http://localhost:", "blob:", "data:"))] == []
+    assert "Traceback" not in log.read_text()
+
+
+@pytest.fixture
+def page(visit):
+    return visit()

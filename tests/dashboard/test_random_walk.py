@@ -1,0 +1,120 @@
+"""A seeded walk over every control that the page offers, extremes included."""
+
+import os
+
+import numpy as np
+import pytest
+
+import observers
+from dashboard import charts
+from dashboard.plot import Plot
+from tests.dashboard.harness import Harness
+
+NUMBERS = [
+    "0",
+    "1",
+    "-1",
+    "2",
+    "3",
+    "0.5",
+    "-0.01",
+    "7",
+    "1e-9",
+    "1e6",
+    "-1e12",
+    "1e140",
+    "1e-300",
+    "1e999",
+    "",
+    "nan",
+    "x",
+    "1/3",
+    "0,5",
+]
+TEXTS = [
+    *NUMBERS,
+    "sin(t)",
+    "1 2",
+    "random",
+    "-1, -2",
+    "-1±1j",
+    "x1^2",
+    "exp(x1)",
+    "k = 2",
+    "estimate",
+    "[1 2; 3 4]",
+    "[1 0]",
+    "eye(3)",
+    "<b>$",
+]
+SKIPPED = ("open", "lab", "trials", "export.", "present")  # slow by design, or they hide the form
+
+
+def act(page, random):
+    def pick(options):
+        return options[random.integers(len(options))]
+
+    control = pick(
+        [one for key, one in page.controls.items() if key in page.session.ui.actions and not key.startswith(SKIPPED)]
+    )
+    key, kind = control["id"], control["kind"]
+    if random.random() < 0.05:
+        return page.send(
+            *pick(
+                [("pole", [0, *random.normal(size=2)], "end"), ("tap", random.normal(size=2).tolist()), ("key", "next")]
+            )
+        )
+    if kind == "matrix" and control["rows"] and random.random() < 0.85:
+        cell = [int(random.integers(size)) for size in np.shape(control["rows"])]
+        page.send(f"{key}:select", cell)
+        return page.send(key, {"cell": cell, "text": pick(TEXTS if control["formulas"] else NUMBERS)})
+    if kind == "slider":
+        return page.send(
+            key, pick([control["min"], control["max"], random.uniform(control["min"], control["max"])]), "end"
+        )
+    texts = (
+        [text for text in TEXTS if text != "1e6"]
+        if key in ("run.steps", "run.samples", "run.duration", "observer.freeze_at")
+        else TEXTS
+    )
+    values = {
+        "matrix": [{"text": text} for text in TEXTS],
+        "select": [one[0] for one in control.get("options", ())],
+        "check": [not control.get("value")],
+        "strip": [0, 3],
+        "text": texts,
+    }
+    return page.send(key, pick(values.get(kind, [None])), wait=False)
+
+
+def assert_verdict_matches_the_plot(session):
+    result, marks = session.frame.result, session.frame.charts["eigenvalues"].marks
+    for mark in (mark for mark in marks if mark.label in ("observer", "controller")):
+        growth = np.hypot(mark.x, mark.y) - 1 if result.scenario.dt else mark.x
+        assert result.verdict.status == "fails" or (growth < 0).all()
+    if result.scenario.lab in ("luenberger", "riccati", "lipschitz") and result.verdict.status == "fails":
+        values = result.design["eigenvalues"]
+        assert (np.abs(values) - 1 if result.scenario.dt else values.real / (np.abs(values).max() or 1)).max() > -1e-4
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("WALKS", 2))))
+@pytest.mark.parametrize("lab", observers.LABS)
+def test_no_traceback_no_stuck_spinner_and_no_contradiction(lab, seed, caplog):
+    page, random, fresh = Harness(), np.random.default_rng(seed), 0
+    session, plots = page.session, {slot: Plot(slot, print) for slot in page.session.charts()}
+    page.send("lab", lab)
+    for _ in range(150):
+        act(page, random)
+        page.run_until(lambda: not page.busy or "cancel" in page.controls)
+        page.send("cancel")
+        assert not caplog.text, session.document
+        assert "progress" not in page.controls
+        for slot, chart in session.charts().items():
+            plots[slot].show(chart, False, False, False, session.opened)
+            assert np.isfinite([plots[slot].figure.x_range.end, plots[slot].figure.y_range.start]).all()
+            assert all(len(mark.x) <= 4 * charts.POINTS for mark in chart.marks)
+        assert_verdict_matches_the_plot(session)
+        fresh += session.error is None
+        if session.error and random.random() < 0.7:
+            page.send(str(random.choice(["undo", "undo", "reset"])))
+    assert fresh > 50

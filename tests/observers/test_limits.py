@@ -1,0 +1,135 @@
+"""Real sizes work, and sizes past a limit are refused before they cost time or memory."""
+
+import io
+import json
+import subprocess
+import sys
+import zipfile
+import zlib
+from base64 import urlsafe_b64encode
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.io import savemat
+
+import observers
+from tests.support import edited, stable_matrix
+
+# The caps are set after the imports, so they bound the refusal alone: 400 MB more, and one second of processor time.
+CAPPED = """
+import json, resource, signal, sys
+import psutil, scipy.io, openpyxl, observers
+plant = observers.preset("luenberger/deadbeat")
+for name in observers.presets():
+    observers.load(observers.preset(name))
+size = psutil.Process().memory_info().vms + 400_000_000
+resource.setrlimit(resource.RLIMIT_AS, (size, size))
+readers = {"json": observers.run, "mat": observers.plant, "npz": observers.plant}
+readers["link"] = lambda path: observers.from_link(open(path).read())
+for path in sys.argv[1:]:
+    signal.setitimer(signal.ITIMER_PROF, 1)
+    try:
+        readers.get(path.rsplit(".", 1)[1], lambda path: observers.read_recording(path, plant))(path)
+        print("accepted", flush=True)
+    except observers.ObserverError as error:
+        print(json.dumps(str(error)), flush=True)
+    signal.setitimer(signal.ITIMER_PROF, 0)
+"""
+
+
+def archive(member):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as packed:
+        packed.writestr(member, bytes(70_000_000))
+    return content.getvalue()
+
+
+def oversized():
+    wide = {"A": "eye(200)", "B": None, "C": "eye(200)"}
+    bare = {"x0": None, "xhat0": None, "input": None}
+    scenarios = {
+        "states": edited("luenberger/peaking", system={"A": np.eye(300).tolist()}),
+        "builder": edited("luenberger/peaking", system={"A": "eye(100000)"}),
+        "text": edited("luenberger/peaking", system={"A": "1 " * 900_000}),
+        "steps": edited("luenberger/deadbeat", run={"steps": 10**12}),
+        "samples": edited("lipschitz/paper", run={"samples": 10**9}),
+        "steps-by-states": {
+            "lab": "luenberger",
+            "system": {**wide, "dt": 1},
+            "observer": {"method": "kalman", "Q": 1, "R": 1},
+            "run": {"steps": 10**6},
+        },
+        "covariances": {
+            "lab": "riccati",
+            "system": {**wide, "dt": 1},
+            "observer": {"method": "frozen", "Q": 1, "R": 1},
+            "run": {"steps": 10**4},
+        },
+        "freeze": edited("riccati/certified", observer={"freeze_at": 1e12}),
+        "modes": edited("switching/paper", system={"C": [[[1, 0]]] * 1000}),
+        "sequence": edited("switching/paper", run={"modes": "1*999999999999"}),
+        "block": edited("switching/paper", observer={"block": 10**6}),
+        "block-by-states": edited(
+            "switching/paper", system={**wide, "C": ["eye(200)"] * 2}, observer={"block": 400}, run=bare
+        ),
+        "paths": edited("switching/twins", observer={"max_paths": 10**9}),
+        "paths-by-states": edited(
+            "switching/twins", system={**wide, "C": ["ones(1, 200)"] * 2}, observer={"max_paths": 20_000}, run=bare
+        ),
+        "work": edited(
+            "switching/paper", system={"A": "eye(25)", "C": ["ones(1, 25)"] * 2}, observer={"block": 49}, run={**bare, "steps": 10**6}
+        ),
+        "formula": edited("lipschitz/paper", system={"phi": ["0", "x1+" * 10**5]}),
+        "gaps": edited("luenberger/deadbeat", data={"time": [0, 0.5, 1e12], "y": [1, 2, 3], "u": [1, 2, 3]}),
+    }
+    mat = io.BytesIO()
+    savemat(mat, {"A": np.zeros((3000, 3000))}, do_compression=True)
+    return {f"{name}.json": json.dumps(document).encode() for name, document in scenarios.items()} | {
+        "nesting.json": b"[" * 10**6,
+        "file.json": b" " * 65_000_000,
+        "bomb.npz": archive("A.npy"),
+        "bomb.xlsx": archive("xl/workbook.xml"),
+        "bomb.mat": mat.getvalue(),
+        "bomb.link": b"#s=" + urlsafe_b64encode(zlib.compress(bytes(60_000_000))),
+        "long.link": b"#s=" + b"A" * 10**6,
+        "columns.csv": b"1," * 100_000,
+        "cells.csv": b"1,1\n" * 12_000_000,
+    }
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
+def test_past_a_limit_the_refusal_is_quick_and_small(tmp_path):
+    files = oversized()
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+    done = subprocess.run([sys.executable, "-c", CAPPED, *files], cwd=tmp_path, capture_output=True, text=True)
+    answers = dict(zip(files, done.stdout.splitlines(), strict=False))
+    assert [name for name in files if "limit" not in answers.get(name, "")] == [], (answers, done.stderr)
+
+
+def test_a_million_steps():
+    result = observers.run(edited("luenberger/mass-spring", run={"samples": 1_000_001, "duration": 6, "input": None}))
+    assert_allclose(
+        result.error_norm[-1], observers.run(observers.preset("luenberger/mass-spring")).error_norm[-1], rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize("lab", observers.LABS)
+def test_200_states_in_the_library(lab):
+    random = np.random.default_rng(0)
+    A, C = stable_matrix(random, 200), random.normal(size=(20, 200))
+    system, observer = {
+        "luenberger": ({"A": 1.2 * A, "dt": 1}, {"method": "kalman", "Q": 1, "R": 1}),
+        "switching": ({"C": [C, C[::-1]]}, {"method": "known-mode"}),
+        "riccati": ({"dt": 1}, {"method": "frozen", "Q": 1, "R": 1}),
+        "descriptor": ({"E": np.eye(200)}, {"method": "h2"}),
+        "lipschitz": (
+            {"A": A - 2 * np.eye(200), "phi": ["0.1*sin(x1)"] + ["0"] * 199, "gamma": 0.1},
+            {"method": "gain", "L": np.zeros((200, 20))},
+        ),
+    }[lab]
+    result = observers.run(
+        {"lab": lab, "system": {"A": A, "C": C, **system}, "observer": observer, "run": {"x0": np.ones(200)}}
+    )
+    assert result.error_norm[-1] < 1e-2 * result.error_norm[0]
