@@ -1,6 +1,8 @@
 """One visitor's page: the Panel component, its four figures, and the session behind them."""
 
+import asyncio
 import json
+import logging
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -12,6 +14,7 @@ import param
 from panel.custom import Child, JSComponent
 from panel.io.state import set_curdoc
 from threadpoolctl import threadpool_limits
+from tornado.websocket import WebSocketClosedError
 
 from dashboard import layout
 from dashboard.frame import SLOTS
@@ -47,7 +50,7 @@ class Surface(JSComponent):
 
 class App:
     def __init__(self) -> None:
-        self._document = pn.state.curdoc
+        self._document, self._loop = pn.state.curdoc, asyncio.get_running_loop()
         self.session = Session(self._later, self.render, self._tell)
         self.plots = {slot: Plot(slot, self._receive) for slot in SLOTS}
         self.page = Surface(
@@ -57,6 +60,14 @@ class App:
             **{slot: pn.pane.Bokeh(plot.figure, sizing_mode="stretch_both") for slot, plot in self.plots.items()},
         )
         self.render()
+        # Panel drops updates made before the page has loaded, so events that come earlier have to wait.
+        self._early: list[Any] | None = []
+        pn.state.onload(lambda: self._later(self._loaded))
+
+    def _loaded(self) -> None:
+        early, self._early = self._early, None
+        for message in early or ():
+            self._receive(message)
 
     def _later(self, callback: Callable[[], None]) -> None:
         """Run ``callback`` on the server's loop; safe from any thread."""
@@ -65,10 +76,17 @@ class App:
             with set_curdoc(self._document):
                 callback()
 
-        if not self.session.closed:
-            self._document.add_next_tick_callback(run)
+        def schedule() -> None:
+            if not self.session.closed:
+                self._document.add_next_tick_callback(run)
+
+        # Asked from another thread while updates are held, the document can lose the request.
+        self._loop.call_soon_threadsafe(schedule)
 
     def _receive(self, message: Any) -> None:
+        if self._early is not None:
+            self._early.append(message)
+            return
         with set_curdoc(self._document):
             self.session.receive(message)
 
@@ -97,8 +115,14 @@ def _share_the_processor() -> None:
     sys.setswitchinterval(0.001)
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """A visitor who leaves in the middle of an update is no error."""
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
+
+
 def create() -> Surface:
     _share_the_processor()
+    logging.getLogger("asyncio").addFilter(_is_news)
     app = App()
     close = app.session.close
     pn.state.on_session_destroyed(lambda _: close())

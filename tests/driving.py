@@ -94,7 +94,7 @@ class Visitor:
 
     def settle(self):
         """Wait for the server to acknowledge every event and finish its work."""
-        self.page.locator(".page:not(.busy):not(.waiting)").wait_for(state="attached", timeout=60_000)
+        self.page.locator(".page:not(.busy):not(.waiting)").wait_for(state="attached", timeout=30_000)
         self.page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
 
     def control(self, key):

@@ -27,6 +27,18 @@ function connect(model) {
   return link
 }
 
+// After a large update Panel can leave the next one queued until something else is sent. While an answer is due
+// and none has come, a message that asks for nothing shakes it loose.
+function keepAnswersComing(root, model, link) {
+  let before
+  setInterval(() => {
+    const now = `${link.sent} ${model.heard} ${model.frame}`
+    const silent = now === before && root.matches(".busy, .waiting") && !root.querySelector(".offline")
+    before = now
+    if (silent) model.send_msg({ id: "nudge", number: ++link.sent })
+  }, PATIENCE)
+}
+
 function listenToKeys(root, link) {
   document.addEventListener("keydown", (event) => {
     const target = event.composedPath()[0]
@@ -81,6 +93,7 @@ export function render({ model }) {
 
   document.documentElement.lang = "en"
   if (!document.querySelector("meta[name=viewport]")) document.head.append(h("meta", { name: "viewport", content: "width=device-width, initial-scale=1" }))
+  keepAnswersComing(root, model, link)
   listenToKeys(root, link)
   keepWork(model, link)
   watchConnection(root)

@@ -42,11 +42,13 @@ class Channel:
         shifted = 1j * frequencies[:, None, None] * np.eye(len(M)) - M
         return np.asarray(1 / np.linalg.svd(self.out @ np.linalg.solve(shifted, self.into), compute_uv=False)[:, 0])
 
-    def margin(self, M: Array, values: Array | None = None) -> Margin:
+    def margin(self, M: Array, values: Array | None = None, tolerance: float = 1e-11) -> Margin:
         """For a stable M, one over the H-infinity norm of the loop."""
         values = np.linalg.eigvals(M) if values is None else values
         into, out = self.into @ self.into.T, self.out.T @ self.out
-        return _lowest(lambda w: self.margins(M, w), lambda level: _hamiltonian(M, level * into, level * out), values)
+        return _lowest(
+            lambda w: self.margins(M, w), lambda level: _hamiltonian(M, level * into, level * out), values, tolerance
+        )
 
 
 def _hamiltonian(M: Array, upper: Array, lower: Array) -> Array:
@@ -62,7 +64,9 @@ def smallest(M: Array, points: Array) -> Array:
     return np.concatenate(parts).reshape(points.shape)
 
 
-def _lowest(curve: Callable[[Array], Array], hamiltonian: Callable[[float], Array], values: Array) -> Margin:
+def _lowest(
+    curve: Callable[[Array], Array], hamiltonian: Callable[[float], Array], values: Array, tolerance: float = 1e-11
+) -> Margin:
     """Boyd and Balakrishnan's iteration: the Hamiltonian's imaginary eigenvalues are where the curve crosses a level,
     so the midpoints between them find every dip below it, however narrow.
     """
@@ -71,9 +75,10 @@ def _lowest(curve: Callable[[Array], Array], hamiltonian: Callable[[float], Arra
     best = Margin(np.inf, 0.0)
     for _ in range(60):
         heights = curve(tried)
-        if not heights.min() < best.value * (1 - 1e-11):
+        progressed = heights.min() < best.value * (1 - tolerance)
+        best = Margin(float(heights.min()), float(tried[heights.argmin()])) if heights.min() < best.value else best
+        if not progressed:
             break
-        best = Margin(float(heights.min()), float(tried[heights.argmin()]))
         roots = np.linalg.eigvals(hamiltonian(best.value))
         # Round-off pushes crossings off the axis, so the test is generous: a false one only costs an evaluation.
         near = roots[np.abs(roots.real) <= 1e-3 * np.abs(roots.imag) + 1e-7 * np.abs(roots).max()]

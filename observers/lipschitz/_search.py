@@ -79,7 +79,7 @@ def _margin_score(A: Array, C: Array, channel: Channel) -> Score:
         values = np.linalg.eigvals(M)
         if values.real.max() >= -1e-12 * np.abs(values).max():  # below zero, the score leads back to stability
             return _abscissa(M, C)[:2]
-        found = channel.margin(M, values)
+        found = channel.margin(M, values, 1e-5)
         resolvent = np.linalg.inv(1j * found.frequency * np.eye(len(M)) - M)
         left, _, right = np.linalg.svd(channel.out @ resolvent @ channel.into)
         slope = np.outer(
@@ -115,6 +115,8 @@ def widest_margin(A: Array, C: Array, into: Array, out: Array, cap: float) -> Ar
     for i, start in enumerate(starts):
         with progress.part(i, len(starts), "Searching for a gain"):
             ends.append(_climb(score, start, cap)[-1])
+        if i and abs(ends[-1][0] - ends[-2][0]) <= 1e-3 * abs(ends[-1][0]):
+            break  # two starts agree
     return _stabilising(A, C, max(ends, key=lambda end: end[0])[1], cap)
 
 

@@ -78,7 +78,10 @@ def oversized():
             "switching/twins", system={**wide, "C": ["ones(1, 200)"] * 2}, observer={"max_paths": 20_000}, run=bare
         ),
         "work": edited(
-            "switching/paper", system={"A": "eye(25)", "C": ["ones(1, 25)"] * 2}, observer={"block": 49}, run={**bare, "steps": 10**6}
+            "switching/paper",
+            system={"A": "eye(25)", "C": ["ones(1, 25)"] * 2},
+            observer={"block": 49},
+            run={**bare, "steps": 10**6},
         ),
         "formula": edited("lipschitz/paper", system={"phi": ["0", "x1+" * 10**5]}),
         "gaps": edited("luenberger/deadbeat", data={"time": [0, 0.5, 1e12], "y": [1, 2, 3], "u": [1, 2, 3]}),
