@@ -1,0 +1,183 @@
+"""The library against python-control, FilterPy, statsmodels and its own LMI route."""
+
+import tracemalloc
+from functools import partial
+
+import control
+import numpy as np
+from filterpy.kalman import IMMEstimator, KalmanFilter
+from numpy.testing import assert_allclose
+from scipy import integrate
+from statsmodels.tsa.statespace import kalman_filter as statsmodels
+
+import observers
+from observers import Experiment, descriptor, riccati, switching
+from tests.benchmarks.measuring import Figure, best_times, speedup
+from tests.support import descriptor_plant, edited, stable_matrix, switching_plant
+
+
+def linear():
+    random = np.random.default_rng(0)
+    A, C = stable_matrix(random, 4, 0.99), random.normal(size=(1, 4))
+    run = {"x0": np.ones(4), "steps": 100_000, "process_noise": 0.1, "measurement_noise": 0.1}
+    scenario = {
+        "lab": "luenberger",
+        "system": {"A": A, "C": C, "dt": 1},
+        "observer": {"method": "kalman", "Q": 1, "R": 1},
+        "run": run,
+    }
+    ours = observers.run(scenario)
+    L, noise = (
+        ours.design["L"],
+        np.hstack([np.vstack([ours.x[1:] - ours.x[:-1] @ A.T, np.zeros(4)]), ours.y - ours.x @ C.T]).T,
+    )
+    joint = control.ss(
+        np.block([[A, 0 * A], [L @ C, A - L @ C]]), np.block([[np.eye(4), 0 * L], [0 * A, L]]), np.eye(8), 0, 1
+    )
+    theirs = partial(control.forced_response, joint, ours.time, noise, [1] * 4 + [0] * 4)
+    assert_allclose(theirs().outputs.T, np.hstack([ours.x, ours.xhat]), atol=1e-9)
+    yield speedup(
+        "linear observer, 100,000 steps: times forced_response", partial(observers.run, scenario), theirs, at_least=10
+    )
+
+
+def filterpy_filter(A, C, Q, R):
+    one = KalmanFilter(len(A), len(C))
+    one.F, one.H, one.Q, one.R = A, C, Q, R
+    return one
+
+
+def kalman():
+    random = np.random.default_rng(1)
+    C, y = random.normal(size=(2, 4)), random.normal(size=(10_000, 2))
+    cases = {
+        "": (stable_matrix(random, 4, 0.98), 0.1 * np.eye(4)),
+        ", Q = 0": (switching_plant(random)[0], np.zeros((4, 4))),
+    }
+    for name, (A, Q) in cases.items():
+        ours = partial(riccati.kalman_filter, A, C, Q, np.eye(2), np.eye(4), y)
+
+        def with_filterpy(A=A, Q=Q):
+            return filterpy_filter(A, C, Q, np.eye(2)).batch_filter(y[:, :, None], update_first=True)[0][:, :, 0]
+
+        model = statsmodels.KalmanFilter(
+            2, 4, design=C, obs_cov=np.eye(2), transition=A, selection=np.eye(4), state_cov=Q
+        )
+        model.bind(y)
+        model.initialize_known(np.zeros(4), np.eye(4))
+        assert_allclose(ours().filtered, with_filterpy(), atol=1e-9)
+        assert_allclose(ours().filtered, model.filter().filtered_state.T, atol=1e-7)
+        yield speedup(f"Kalman filter, 10,000 steps{name}: times FilterPy", ours, with_filterpy, 3, at_least=10)
+        yield speedup(f"Kalman filter, 10,000 steps{name}: times statsmodels", ours, model.filter, at_least=1)
+
+
+def robot():
+    scenario = observers.load(edited("lipschitz/robot", run={"duration": 10, "samples": 501, "input": None}))
+    (A, C), ours = (scenario.system[key] for key in "AC"), observers.run(scenario)
+    LC, start = ours.design["L"] @ C, [1, 0, 1, 0, 0, 0, 0, 0]
+
+    def slope(t, z, *_):
+        out = np.concatenate([A @ z[:4], A @ z[4:] + LC @ (z[:4] - z[4:])])
+        out[3::4] -= 3.33 * np.sin(z[2::4])
+        return out
+
+    exact = integrate.solve_ivp(slope, (0, 10), start, "DOP853", ours.time, rtol=1e-13, atol=1e-13).y.T
+    error, system = np.abs(np.hstack([ours.x, ours.xhat]) - exact).max(), control.nlsys(slope, states=8, inputs=0)
+    # The peer keeps its default method, at the loosest tolerance that comes within twice our error.
+    for tolerance in 10.0 ** -np.arange(3, 12, 0.25):
+        theirs = partial(
+            control.input_output_response,
+            system,
+            ours.time,
+            0,
+            start,
+            solve_ivp_kwargs={"rtol": tolerance, "atol": tolerance / 100},
+        )
+        if np.abs(theirs().states.T - exact).max() <= 2 * error:
+            break
+    phi = observers.lipschitz.Nonlinearity(scenario.system["phi"], 4)
+    alone = partial(
+        observers.lipschitz.simulate, A, C, ours.design["L"], phi, Experiment(x0=start[:4], duration=10, samples=501)
+    )
+    yield speedup(f"robot, error {error:.0e}: times input_output_response", alone, theirs, at_least=10)
+
+
+def h2():
+    system = observers.preset("descriptor/h2").system
+    plants = {
+        "the paper's example": [system[key] for key in ("E", "A", "C", "Bw", "Cs")],
+        "6 states": descriptor_plant(np.random.default_rng(0), 6),
+    }
+    for name, plant in plants.items():
+        fast, slow = (partial(descriptor.h2, *plant, solver=solver) for solver in ("riccati", "lmi"))
+        assert_allclose(fast().h2_norm, slow().h2_norm, atol=1e-4)
+        yield speedup(f"descriptor H2, {name}: times the LMI", fast, slow, at_least=10)
+
+
+def tracker():
+    finals, times = [], []
+    for seed in range(100):
+        random = np.random.default_rng(seed)
+        A, C = switching_plant(random)
+        run = {"x0": random.normal(size=4), "steps": 100, "modes": "random", "seed": seed, "measurement_noise": 0.05}
+        scenario = {"lab": "switching", "system": {"A": A, "C": C}, "observer": {"method": "tracker"}, "run": run}
+        result = observers.run({**scenario, "run": {**run, "overlay": ["known-mode", "imm", "daa-newton"]}})
+        finals.append([result.error_norm[-1], *(norm[-1] for norm in result.series["overlay"].values())])
+
+        def imm(A=A, C=C, y=result.y):
+            filters = IMMEstimator(
+                [filterpy_filter(A, one, 0 * A, 0.05**2 * np.eye(1)) for one in C], np.ones(3) / 3, np.ones((3, 3)) / 3
+            )
+            for sample in y:
+                filters.update(sample)
+                filters.predict()
+
+        times += [best_times(partial(observers.run, scenario), imm, repeats=1)] if seed < 30 else []
+    medians, (ours, theirs) = np.median(finals, axis=0), np.mean(times, axis=0)
+    others = f"IMM {medians[2] / medians[1]:.2f}, DAA-Newton {medians[3] / medians[1]:.1f}"
+    yield Figure("tracker, 100 plants: median error over known-mode", medians[0] / medians[1], others, at_most=1.25)
+    yield Figure("tracker: runs lost (final error above 0.1)", sum(row[0] > 0.1 for row in finals), at_most=0)
+    yield Figure(
+        "tracker: times FilterPy's IMM", theirs / ours, f"{1e3 * ours:.1f} ms against {1e3 * theirs:.1f} ms", at_least=1
+    )
+
+
+def scaling():
+    def peak(work):
+        tracemalloc.start()
+        work()
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    for name, steps in (
+        ("luenberger/deadbeat", 100_000),
+        ("riccati/certified", 10_000),
+        ("descriptor/circuit", 50_000),
+        ("switching/gain-fault", 500),
+    ):
+        short, long = (partial(observers.run, edited(name, run={"steps": count})) for count in (steps, 10 * steps))
+        times = best_times(short, long, repeats=3)
+        yield Figure(f"{name}, {steps:,} steps times ten: time", times[1] / times[0], f"{times[1]:.2f} s", at_most=13)
+        yield Figure(f"{name}, {steps:,} steps times ten: memory", peak(long) / peak(short), at_most=11)
+
+
+def interactive():
+    times = {
+        name: best_times(partial(observers.run, observers.preset(name).to_dict()))[0] for name in observers.presets()
+    }
+    slowest = max(times, key=times.get)
+    yield Figure(
+        "slowest preset, ms",
+        1e3 * times[slowest],
+        f"{slowest}; median {1e3 * np.median(list(times.values())):.1f} ms",
+        at_most=22,
+    )
+    system = observers.preset("switching/paper").system
+    basin = partial(switching.basin, system["A"], system["C"], "1", Experiment(x0=[1, 1], steps=30), block=3)
+    yield Figure("200 x 200 basin of 30 steps, ms", 1e3 * best_times(basin)[0], at_most=120)
+
+
+def figures():
+    for part in (linear, kalman, robot, h2, tracker, scaling, interactive):
+        yield from part()
