@@ -29,13 +29,13 @@ def _web(*names: str) -> str:
 
 
 class Surface(JSComponent):
-    """Each area is a JSON list of controls (see ``ui``); the browser reports back by message."""
+    """The page's frame. Its state starts as ``initial`` and changes by message, in both directions.
+
+    Parameters would do, but on each change of one Panel walks every model of the four figures.
+    """
 
     error, eigenvalues, states, view = Child(), Child(), Child(), Child()
-    header, banner, sliders, form, captions, dialog = (param.String("[]") for _ in range(6))
-    look, memory, data = param.String(), param.String(), param.String()
-    frame = param.Integer(0, doc="Counts finished updates, which paces a drag")
-    heard = param.Integer(0, doc="The number of the last event that is shown")
+    initial = param.String(doc="JSON: each area's controls (see ``ui``), the look, and counters")
 
     _esm = _web("controls.js", "keeping.js", "page.js")
     _stylesheets = [_web("page.css")]  # noqa: RUF012
@@ -53,18 +53,23 @@ class App:
         self._document, self._loop = pn.state.curdoc, asyncio.get_running_loop()
         self.session = Session(self._later, self.render, self._tell)
         self.plots = {slot: Plot(slot, self._receive) for slot in SLOTS}
+        self._sent = self._state()
+        self._draw()
         self.page = Surface(
             self._receive,
+            initial=json.dumps(self._sent),
             sizing_mode="stretch_both",
             margin=0,
             **{slot: pn.pane.Bokeh(plot.figure, sizing_mode="stretch_both") for slot, plot in self.plots.items()},
         )
-        self.render()
         # Panel drops updates made before the page has loaded, so events that come earlier have to wait.
         self._early: list[Any] | None = []
         pn.state.onload(lambda: self._later(self._loaded))
 
     def _loaded(self) -> None:
+        # An update is many small frames, and Nagle's algorithm would hold them back for an acknowledgement.
+        for connection in self._document.session_context.session._subscribed_connections:
+            connection._socket.set_nodelay(True)
         early, self._early = self._early, None
         for message in early or ():
             self._receive(message)
@@ -93,15 +98,24 @@ class App:
     def _tell(self, command: dict[str, Any]) -> None:
         self.page._send_msg(command)
 
-    def render(self) -> None:
+    def _state(self) -> dict[str, Any]:
+        """``frame`` counts finished updates, which paces a drag; ``heard`` is the last event that is shown."""
         session = self.session
-        areas = {name: json.dumps(controls) for name, controls in layout.areas(session).items()}
+        counters = {"frame": session.frames, "heard": session.heard}
+        return {**layout.areas(session), "look": layout.look(session), **counters, **session.keeper.stored()}
+
+    def _draw(self) -> None:
+        session = self.session
+        for slot, chart in session.charts().items():
+            self.plots[slot].show(chart, session.dragging, session.dark, session.presenting, session.opened)
+
+    def render(self) -> None:
+        changes = {name: value for name, value in self._state().items() if value != self._sent.get(name)}
+        self._sent |= changes
         with pn.io.hold():
-            for slot, chart in session.charts().items():
-                self.plots[slot].show(chart, session.dragging, session.dark, session.presenting, session.opened)
-            self.page.param.update(
-                **areas, look=layout.look(session), frame=session.frames, heard=session.heard, **session.keeper.stored()
-            )
+            self._draw()
+            if changes:
+                self._tell({"update": json.dumps(changes)})
 
 
 @cache

@@ -134,7 +134,7 @@ class Plot:
     def show(self, chart: Chart, dragging: bool, dark: bool, large: bool, opened: int) -> None:
         """Axes hold still while ``dragging``, and are fitted afresh when another scenario is ``opened``."""
         settings = dragging, dark, large
-        if chart is self._chart and settings == self._settings:
+        if chart is self._chart and settings == self._settings and opened == self._context[-1]:
             return
         if settings[1:] != self._settings[1:]:
             self._restyle(dark, large)

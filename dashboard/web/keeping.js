@@ -28,10 +28,10 @@ function takeLink() {
   return link
 }
 
-function keepWork(model, link) {
+function keepWork(state, link) {
   const dark = matchMedia("(prefers-color-scheme: dark)").matches
   link.send("hello", { memory: stored("memory"), data: stored("data"), link: takeLink(), dark })
-  for (const key of ["memory", "data"]) model.on(key, () => store(key, model[key]))
+  for (const key of ["memory", "data"]) state.on(key, () => store(key, state[key]))
   addEventListener("hashchange", () => {
     const fragment = takeLink()
     if (fragment) link.send("link", fragment)

@@ -3,8 +3,21 @@
 const SLOTS = ["error", "eigenvalues", "states", "view"]
 const PATIENCE = 250 // milliseconds to wait for a frame before sending a drag's next value anyway
 
+// The server's state for this page, as fields that can be watched with on(name, listener).
+function follow(model) {
+  const listeners = []
+  const state = { ...JSON.parse(model.initial), on: (name, listener) => listeners.push([name, listener]) }
+  model.on("msg:custom", (command) => {
+    if (!command.update) return obey(command)
+    const changes = JSON.parse(command.update)
+    Object.assign(state, changes)
+    for (const [name, listener] of listeners) if (name in changes) listener()
+  })
+  return state
+}
+
 // A drag sends its next value only once the last has been answered, so neither side builds a backlog.
-function connect(model) {
+function connect(model, state) {
   let waiting, timer
   const release = () => {
     clearTimeout(timer)
@@ -23,16 +36,16 @@ function connect(model) {
       link.onsend()
     },
   }
-  model.on("frame", release)
+  state.on("frame", release)
   return link
 }
 
 // After a large update Panel can leave the next one queued until something else is sent. While an answer is due
 // and none has come, a message that asks for nothing shakes it loose.
-function keepAnswersComing(root, model, link) {
+function keepAnswersComing(root, model, state, link) {
   let before
   setInterval(() => {
-    const now = `${link.sent} ${model.heard} ${model.frame}`
+    const now = `${link.sent} ${state.heard} ${state.frame}`
     const silent = now === before && root.matches(".busy, .waiting") && !root.querySelector(".offline")
     before = now
     if (silent) model.send_msg({ id: "nudge", number: ++link.sent })
@@ -56,7 +69,8 @@ function listenToKeys(root, link) {
 }
 
 export function render({ model }) {
-  const link = connect(model)
+  const state = follow(model)
+  const link = connect(model, state)
   const areas = {
     header: h("header"),
     banner: h("div", { className: "banner" }),
@@ -70,32 +84,31 @@ export function render({ model }) {
   const root = h("div", {}, areas.header, side, h("main", {}, areas.banner, h("div", { className: "plots" }, ...figures)), areas.dialog)
 
   const draw = {
-    ...Object.fromEntries(Object.entries(areas).map(([name, area]) => [name, () => sync(area, JSON.parse(model[name]), link)])),
-    captions: () => JSON.parse(model.captions).forEach((caption, i) => sync(captions[i], [caption], link)),
-    look: () => (root.className = `page ${model.look} ${model.heard < link.sent ? "waiting" : ""}`),
+    ...Object.fromEntries(Object.entries(areas).map(([name, area]) => [name, () => sync(area, state[name], link)])),
+    captions: () => state.captions.forEach((caption, i) => sync(captions[i], [caption], link)),
+    look: () => (root.className = `page ${state.look} ${state.heard < link.sent ? "waiting" : ""}`),
   }
   link.onsend = draw.look
-  model.on("heard", () => {
+  state.on("heard", () => {
     // An entry that the server declined is not in any update, so put its own value back.
-    if (model.heard === link.sent) for (const name of ["header", "form"]) draw[name]()
+    if (state.heard === link.sent) for (const name of ["header", "form"]) draw[name]()
     draw.look()
   })
   for (const [name, update] of Object.entries(draw)) {
     update()
-    model.on(name, update)
+    state.on(name, update)
   }
-  model.on("dialog", () => {
+  state.on("dialog", () => {
     if (!areas.dialog.children.length) areas.dialog.close()
     else if (!areas.dialog.open) areas.dialog.showModal()
   })
   areas.dialog.onclick = (event) => event.target === areas.dialog && link.send("key", "escape")
-  model.on("msg:custom", obey)
 
   document.documentElement.lang = "en"
   if (!document.querySelector("meta[name=viewport]")) document.head.append(h("meta", { name: "viewport", content: "width=device-width, initial-scale=1" }))
-  keepAnswersComing(root, model, link)
+  keepAnswersComing(root, model, state, link)
   listenToKeys(root, link)
-  keepWork(model, link)
+  keepWork(state, link)
   watchConnection(root)
   return root
 }

@@ -28,9 +28,16 @@ def kalman_gain(A: Array, C: Array, R: Array, P: Array, discrete: bool) -> Array
 
 
 def filter_gain(C: Array, R: Array, P: Array) -> Array:
-    seen = C @ P
-    S = seen @ C.T + R
-    return (seen / S if len(C) == 1 else np.linalg.solve(S, seen)).mT
+    if P.ndim == 2 or len(C) > 4:
+        return np.linalg.solve(C @ P @ C.T + R, C @ P).mT
+    # Many tiny positive definite systems: eliminate in all of them at once, with the instants along the last axis.
+    gain = np.tensordot(C, P.T, 1)
+    S = C @ gain + R[..., None]
+    for i in range(len(C)):
+        gain[i], S[i] = gain[i] / S[i, i], S[i] / S[i, i]
+        for j in set(range(len(C))) - {i}:
+            gain[j], S[j] = gain[j] - S[j, i] * gain[i], S[j] - S[j, i] * S[i]
+    return np.ascontiguousarray(gain.T)
 
 
 def implied_noise(A: Array, C: Array, R: Array, P: Array, discrete: bool) -> tuple[Array, Array]:

@@ -89,7 +89,9 @@ class KalmanFilter(Stepper):
             return FilterRun(*(np.array(column) for column in zip(*rows, strict=True)))
         P = flow(self._step, self.P, int(min(count, self._freeze_step)))
         gains = equations.filter_gain(C, R, P)
-        xhat = linear.propagate_varying(A - A @ gains @ C, self.prediction, applied(gains, y) @ A.T + u @ self._B.T)
+        xhat = linear.propagate_varying(
+            A - np.tensordot(A @ gains, C, 1), self.prediction, applied(gains, y) @ A.T + u @ self._B.T
+        )
         innovations = y - xhat[:-1] @ C.T
         filtered = xhat[:-1] + applied(gains, innovations)
         self.P, self._S, self.k = P[-1], arrays.root(P[-1]), self.k + count

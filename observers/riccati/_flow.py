@@ -57,6 +57,12 @@ class Step:
     def advance(self, S: Array) -> Array:
         """The next square factor, for one factor or a stack, by triangularising [I, H S, 0; 0, A S, W]."""
         p, n, width = len(self.H), len(self.A), S.shape[-1]
+        if S.ndim == 3 and p <= 4 and not self.W.any():  # with nothing to add, Potter's update saves the factorisation
+            for row in self.H:
+                seen = np.einsum("i,kij->kj", row, S)
+                variance = 1 + np.einsum("kj,kj->k", seen, seen)[:, None]
+                S = S - np.einsum("ki,kj->kij", np.einsum("kij,kj->ki", S, seen), seen / (variance + np.sqrt(variance)))
+            return self.A @ S
         array = np.zeros((*S.shape[:-2], p + max(width + self.W.shape[1], n), p + n))
         # The rows of S come first: Householder's method then keeps its digits under a huge P.
         array[..., :width, :] = S.mT @ np.vstack([self.H, self.A]).T
@@ -119,23 +125,25 @@ def _in_blocks(step: Step, jump: Step, length: int, P0: Array, steps: int) -> Ar
     for block in range(-(-steps // length)):
         anchors.append(jump.advance(anchors[-1]))
         current = anchors[-1] @ anchors[-1].T
-        if _same(current, previous, 1e-13 if length > 1 else 1e-15):
+        if abs(current.trace() - previous.trace()) <= 1e-12 * current.trace() and _same(
+            current, previous, 1e-13 if length > 1 else 1e-15
+        ):
             break
         previous = current
         if block % 256 == 255:
             progress.report(block * length / steps, "Solving the Riccati equation")
     S = np.array(anchors)
     P = np.empty(((len(S) - 1) * length + 1, *P0.shape))
-    P[::length] = arrays.symmetric(S @ S.mT)
+    P[::length] = S @ S.mT
     lanes = S[:-1]
     for j in range(1, length):
         progress.report(j / length, "Solving the Riccati equation")
         lanes = step.advance(lanes)
-        P[j::length] = arrays.symmetric(lanes @ lanes.mT)
+        P[j::length] = lanes @ lanes.mT.copy()
     if length > 1 and not _same(P[length::length], (ends := step.advance(lanes)) @ ends.mT, 1e-9):
         return None
     P[0] = P0
-    return P[: steps + 1]
+    return arrays.symmetric(P[: steps + 1])
 
 
 def held(values: Array, count: int) -> Array:

@@ -62,8 +62,8 @@ class Client:
             buffers[name] = await self.socket.read_message()
         assert header["msgtype"] != "ERROR", content
         for event in content.get("events", ()):
-            if event["kind"] == "ModelChanged":
-                self.state[event["attr"]] = event["new"]
+            for table in objects(event) if event["kind"] == "MessageSent" else ():
+                self.state |= json.loads(dict(table.get("entries", ())).get("update", "{}"))
             if event.get("model", {}).get("id") == self.lines:
                 data = dict((event.get("data") or event["new"])["entries"])
                 self.error_curve = np.frombuffer(

@@ -38,9 +38,9 @@ MOVE = """async ([input, value]) => {
     return painted - start
 }"""
 FIRST_PLOT = """(function wait() {
-    const roots = Object.values(window.Bokeh?.index?.roots ?? {})
-    const plots = roots.length ? [...Bokeh.index.query((view) => view.model.type === "Figure")] : []
-    if (plots.length === 4 && plots.every((view) => view.has_finished())) window.firstPlot = performance.now()
+    const figures = [...(window.Bokeh?.documents?.[0]?.all_models ?? [])].filter((model) => model.type === "Figure")
+    const views = figures.map((model) => Bokeh.index.find_one(model))
+    if (views.length === 4 && views.every((view) => view?.has_finished())) window.firstPlot = performance.now()
     else setTimeout(wait, 5)
 })()"""
 
