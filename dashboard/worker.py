@@ -11,6 +11,7 @@ from observers import ObserverError
 
 Later = Callable[[Callable[[], None]], None]
 _PATIENCE = 0.25  # seconds before work shows progress, gives way to other visitors, or yields to a newer request
+_under_way: dict[int, float] = {}  # when the work of each busy worker began, across all visitors
 
 
 class _CancelledError(BaseException):
@@ -25,6 +26,14 @@ def as_refusal(error: Exception) -> ObserverError:
     return ObserverError(
         "Observer Lab", "something unexpected went wrong; your entries are kept, and the server's log has the details"
     )
+
+
+def _give_way() -> None:
+    """Sleep while anyone's quick work is under way. Sharing the interpreter with it would make it ten times slower."""
+    for _ in range(40):
+        time.sleep(0.001)
+        if not any(time.monotonic() - started < _PATIENCE for started in list(_under_way.values())):
+            return
 
 
 class Worker:
@@ -49,11 +58,12 @@ class Worker:
 
     def cancel(self) -> None:
         self._waiting, self._cancelled, self.progress = None, True, None
+        _under_way.pop(id(self), None)
 
     def _start(self) -> None:
         if self._waiting:
             (job, done), self._waiting = self._waiting, None
-            self.busy, self._cancelled = True, False
+            self.busy, self._cancelled, _under_way[id(self)] = True, False, time.monotonic()
             threading.Thread(target=self._work, args=(job, done), daemon=True).start()
 
     def _work(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
@@ -73,8 +83,8 @@ class Worker:
             if now - shown > _PATIENCE:
                 shown = now
                 show(fraction, task)
-            if now - started > _PATIENCE and now - rested > 0.01:
-                time.sleep(0.002)
+            if now - started > _PATIENCE and now - rested > 0.005:
+                _give_way()
                 rested = time.monotonic()
 
         # Work that reports nothing, such as one call into a solver, still shows that it is running.
@@ -100,4 +110,5 @@ class Worker:
         finally:
             self._changed()
             if not self.busy:
+                _under_way.pop(id(self), None)
                 self._start()

@@ -12,7 +12,7 @@ from observers._base.checks import show
 def _equations(document: Document) -> list[str]:
     if editing.is_discrete(document):
         return [r"\hat{x}_{k+1} = A\hat{x}_k + Bu_k + L(y_k - \hat{y}_k)", r"e_{k+1} = (A - LC)e_k"]
-    return [r"\dot{\hat{x}} = A\hat{x} + Bu + L(y - \hat{y})", r"\dot{e} = (A - LC)e"]
+    return [r"\frac{d}{dt}\hat{x} = A\hat{x} + Bu + L(y - \hat{y})", r"\frac{d}{dt}e = (A - LC)e"]
 
 
 def _outputs(result: Result, _: Options) -> Chart:

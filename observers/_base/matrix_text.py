@@ -4,7 +4,7 @@ import re
 
 from observers._base import limits
 from observers._base.errors import ObserverError, quote
-from observers._base.numerals import decimal_mark, tidy, typed_number
+from observers._base.numerals import decimal_mark, tidy, typed_number, without_fences
 
 Rows = list[list[float]]
 Cells = list[list[str]]
@@ -38,7 +38,7 @@ _LATEX = (
 def readings(field: str, text: str) -> list[Rows]:
     """The ways ``text`` reads as a matrix: one, or two when its commas may separate entries or mark decimals."""
     limits.require(field, "the text's length", len(text), limits.TEXT_LENGTH)
-    body = _without_comments(field, tidy(text).replace("\r\n", "\n").replace("\r", "\n"))
+    body = _without_comments(field, without_fences(tidy(text)).replace("\r\n", "\n").replace("\r", "\n"))
     if "\\" in body:
         for pattern, replacement in _LATEX:
             body = re.sub(pattern, replacement, body)

@@ -29,6 +29,11 @@ def tidy(text: str) -> str:
     return text if text.isascii() else text.translate(_TYPOGRAPHY)
 
 
+def without_fences(text: str) -> str:
+    """Blank the ``` lines around text that was copied from Markdown."""
+    return re.sub(r"(?m)^```\w{0,20}(?=\s{0,9}$)", "", text) if "```" in text[:200] else text
+
+
 def plain_number(cell: str, decimal: str) -> float | None:
     """The value of a numeral with that decimal mark, or None if it is not one."""
     if decimal == "." and _PLAIN.fullmatch(cell):

@@ -54,7 +54,7 @@ class Stepper(ABC):
     def _run(self, y: Array, u: Array) -> Estimates:
         xhat, innovations = np.empty((len(y), self._sizes[0])), np.empty(y.shape)
         for k in range(len(y)):
-            if k % 32 == 0:
+            if k % 8 == 0:
                 progress.report(k / len(y), "Estimating")
             xhat[k] = self._feed(y[k], u[k])
             innovations[k] = self.innovation

@@ -11,6 +11,7 @@ from typing import Any
 
 from observers._base import limits
 from observers._base.errors import ObserverError, quote
+from observers._base.numerals import without_fences
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -50,7 +51,7 @@ def decode(name: str, content: bytes, encoding: str | None = None) -> tuple[str,
         if encoding or marked:
             raise ObserverError(name, f"is not valid {encoding or marked} text") from None
         text, assumed = content.decode("cp1252", errors="replace"), True
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    text = without_fences(text.lstrip("\ufeff").rstrip("\x1a\0"))
     if "\0" in text:
         raise ObserverError(name, "is not a text file")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed

@@ -117,6 +117,9 @@ def recording(
             return None
         return np.column_stack([_numbers(table, chosen[role], decimal) for role in wanted])
 
+    outputs = [index for role, index in chosen.items() if role[0] == "y"]
+    if all(is_missing(row[index]) for row in table.rows for index in outputs):
+        raise ObserverError(table.name, f"the column {quote(table.columns[outputs[0]])} holds no measurement at all")
     time = _time(table, chosen["time"], decimal, scenario.dt) if "time" in chosen else None
     if time is None:
         notes += (f"No time column was used: the rows are taken as consecutive samples, dt = {scenario.dt:g} apart.",)

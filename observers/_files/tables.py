@@ -46,6 +46,12 @@ def _is_data(cells: list[Any]) -> bool:
     return 0 < len(filled) <= 2 * sum(map(_is_value, filled))
 
 
+def _is_comment(cells: list[Any]) -> bool:
+    """A spreadsheet's error values start with # too."""
+    first = cells[0] if cells and isinstance(cells[0], str) else ""
+    return first.startswith(("#", "%", "//")) and not re.fullmatch(r"#[A-Z/0]+[!?]?", first)
+
+
 def _clean(cell: Any) -> Any:
     if isinstance(cell, str):
         return tidy(cell).strip()
@@ -171,19 +177,11 @@ def _width(cells: list[Any]) -> int:
 
 
 def _table(name: str, lines: list[Line], separator: str, notes: tuple[str, ...]) -> Table:
-    def is_comment(cells: list[Any]) -> bool:
-        return (
-            bool(cells)
-            and isinstance(cells[0], str)
-            and cells[0].startswith(("#", "%", "//"))
-            and not re.fullmatch(r"#[A-Z/0]+[!?]?", cells[0])
-        )
-
     filled = [(number, cells) for number, cells in lines if _width(cells)]
-    first = _first_data_row([cells for _, cells in filled], is_comment)
+    first = _first_data_row([cells for _, cells in filled])
     if first is None:
         raise ObserverError(name, "holds no rows of numbers")
-    body = [(number, cells) for number, cells in filled[first:] if not is_comment(cells)]
+    body = [(number, cells) for number, cells in filled[first:] if not _is_comment(cells)]
     if separator:  # every line of a text file has all its cells, so the usual count is the right one
         usual = Counter(len(cells) for _, cells in body[:200]).most_common(1)[0][0]
     width = max(_width(cells) for _, cells in body[:200] if not separator or len(cells) == usual)
@@ -213,9 +211,9 @@ def _table(name: str, lines: list[Line], separator: str, notes: tuple[str, ...])
     )
 
 
-def _first_data_row(rows: list[list[Any]], is_comment: Any) -> int | None:
+def _first_data_row(rows: list[list[Any]]) -> int | None:
     """After the last header among the opening rows, so that a preamble such as ``Rate, 100`` is not taken for data."""
-    data = [i for i, cells in enumerate(rows[:200]) if _is_data(cells) and not is_comment(cells)]
+    data = [i for i, cells in enumerate(rows[:200]) if _is_data(cells) and not _is_comment(cells)]
     if not data:
         return None
     width = Counter(_width(rows[i]) for i in data).most_common(1)[0][0]
@@ -228,11 +226,13 @@ def _first_data_row(rows: list[list[Any]], is_comment: Any) -> int | None:
         ),
         data[0],
     )
-    # Damaged or wholly missing first samples belong to the data, where they are named, not to the header.
-    while first and (
-        all(map(is_missing, rows[first - 1]))
-        or (first - 1 in data and first > 1 and len(rows[first - 1]) >= width and _is_value(rows[first - 1][0]))
-    ):
+
+    def is_sample(i: int) -> bool:
+        """A damaged or wholly missing first sample belongs to the data, where it is named. Dashes are absent units."""
+        blank = all(map(is_missing, rows[i])) and (width == 1 or set(rows[i]) != {"-"})
+        return blank or (i > 0 and len(rows[i]) >= width and not _is_comment(rows[i]) and any(map(_is_value, rows[i])))
+
+    while first and is_sample(first - 1):
         first -= 1
     return first
 

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from observers._base import recording
+from observers._base import arrays, recording
 from observers._base.errors import ObserverError, guarded, quote, unknown
 from observers._base.experiment import Experiment
 from observers._base.recording import Recording
@@ -136,7 +136,7 @@ def _stored(samples: Any) -> Any:
 
 
 def _require_format(version: Any) -> None:
-    if isinstance(version, bool) or not isinstance(version, int | float) or version != FORMAT:
+    if version is not None and arrays.number("format", version) != FORMAT:
         raise ObserverError(
             "format", f"this release reads format {FORMAT}, not {quote(version)}; a later format needs a later release"
         )

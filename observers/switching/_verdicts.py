@@ -53,7 +53,7 @@ def uniqueness(tracker: Tracker | ExactTracker) -> Check:
         return Check(
             name,
             "fails",
-            f"The initial states {listed} explain the data equally well: no observer can tell them apart.",
+            f"The initial states {listed} fit the data equally: no observer can tell them apart.",
             witness=found,
         )
     if tracker.truncated:
@@ -114,7 +114,7 @@ def newton_verdict(premises: list[Check], found: Conditions, run_checks: list[Ch
         )
     return verdict(
         "holds",
-        f"Certified locally, not globally. {twins}"
+        f"Certified only locally. {twins}"
         if twins
         else "Certified locally: from a near enough guess the error converges under every mode sequence.",
     )

@@ -39,7 +39,9 @@ class Client:
         html = (await AsyncHTTPClient().fetch(url, request_timeout=120)).body.decode()
         token = re.search(r'"token":\s*"([^"]+)"', html)[1]
         self.socket = await websocket_connect(url.replace("http", "ws") + "/ws", subprotocols=["bokeh", token])
+        self.socket.protocol.set_nodelay(True)  # as browsers do
         self.sent, self.state, self.error_curve, self.lines = 0, {}, None, None
+        await self.read()  # the server's greeting
         await self.write("PULL-DOC-REQ", {})
         while (message := await self.read())[0] != "PULL-DOC-REPLY":
             pass
