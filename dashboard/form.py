@@ -1,23 +1,19 @@
-"""The editors for the plant, the observer and the run, built from the keys that the lab's family declares."""
+"""The form for the plant, the observer and the run, laid out from the keys that the lab's family declares."""
 
-from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from dashboard import editing, ui
+from dashboard.editors import Editors
 from dashboard.ui import Control
-from observers import ObserverError
 from observers._base import arrays, limits
-from observers._base.checks import show
 from observers._scenario import annotations, paths
 from observers._scenario.family import family
 from observers._scenario.fields import Field
-from observers._scenario.plain import plain
 
 if TYPE_CHECKING:
     from dashboard.session import Session
 
-_SYMBOLS = {"xhat0": "x̂0", "phi": "φ", "gamma": "γ"}
 _SIZES = {
     "n": ("states", 1, limits.PAGE_STATES),
     "m": ("inputs", 0, limits.PAGE_STATES),
@@ -26,38 +22,12 @@ _SIZES = {
 }
 _ALWAYS = ("x0", "xhat0", "B", "steps", "duration")
 _RARE = ("seed", "samples", "compare", "dt", "dwell")
-_HINTS = {
-    "signal": "sin(t); step(t - 1)",
-    "constants": "k = 2; a = 0.5",
-    "poles": "-2, -1±3j",
-    "sequences": "1 | 2 | random",
-}
-
-
-def as_text(value: Any, separator: str = " ") -> str:
-    if isinstance(value, dict):
-        return "; ".join(f"{name} = {as_text(entry)}" for name, entry in value.items())
-    if isinstance(value, list | tuple):
-        return f"({len(value):,} values)" if len(value) > 400 else separator.join(as_text(entry) for entry in value)
-    return "" if value is None else f"{value + 0.0:.6g}" if isinstance(value, float) else str(value)
-
-
-def _from_text(field: Field, text: str) -> Any:
-    if not text.strip():
-        return None
-    if field.kind == "constants":
-        pairs = [part.split("=") for part in text.split(";") if part.strip()]
-        return (
-            {name.strip(): editing.typed(value) for name, value in pairs}
-            if all(len(pair) == 2 for pair in pairs)
-            else text
-        )
-    return editing.typed(text) if field.kind in ("number", "positive", "integer", "levels") else text
 
 
 class Form:
     def __init__(self, session: "Session") -> None:
         self._session, self._ui, self._document, self._size = session, session.ui, session.document, session.sizes()
+        self._editors = Editors(session)
 
     def controls(self) -> list[Control]:
         session, document = self._session, self._document
@@ -68,7 +38,7 @@ class Form:
                 if self._applies(section, field):
                     usual = field.required or field.name in _ALWAYS + session.lab.front
                     in_use = field.name in session.baseline.get(section, {}) and field.name not in _RARE
-                    (shown if usual or in_use else folded).append(self._editor(section, field))
+                    (shown if usual or in_use else folded).append(self._editors.editor(section, field))
         front["run"] += session.lab.controls(session)
         folded += self._labels()
         marked = any(child.get("error") for control in folded for child in (control, *control.get("children", ())))
@@ -86,7 +56,7 @@ class Form:
         document, discrete = self._document, editing.is_discrete(self._document)
         if field.name == "dt" and self._can_switch_time():
             return False  # it stands beside the switch
-        if self._error(f"{section}.{field.name}"):
+        if self._editors.error(f"{section}.{field.name}"):
             return True
         if "data" in document and section == "run":
             return field.name == "xhat0" or (
@@ -101,21 +71,6 @@ class Form:
             and not ("m" in field.shape and not self._size["m"])
             and not unused.get(field.name)
         )
-
-    def _error(self, key: str, mode: int | None = None) -> str:
-        error = self._session.error
-        if not error or (error.field != key and not error.field.startswith(f"{key}.")):
-            return ""
-        return (
-            error.cause
-            if mode is None
-            or error.cause.startswith(f"mode {mode}:")
-            or (mode == 1 and not error.cause.startswith("mode "))
-            else ""
-        )
-
-    def _put(self, section: str, name: str, value: Any) -> None:
-        self._session.change(editing.put(self._session.document, section, name, value))
 
     def _sizes(self) -> Control:
         session = self._session
@@ -151,7 +106,9 @@ class Form:
                     self._switch_time,
                 )
             )
-            controls += [self._editor("system", paths.declared(self._document, "system")["dt"])] if discrete else []
+            controls += (
+                [self._editors.editor("system", paths.declared(self._document, "system")["dt"])] if discrete else []
+            )
         return ui.group("sizes", controls, "row")
 
     def _switch_time(self, time: str) -> None:
@@ -175,7 +132,7 @@ class Form:
             self._document["observer"]["method"],
             list(methods),
             switch,
-            error=self._error("observer.method"),
+            error=self._editors.error("observer.method"),
         )
         result = session.frame.result
         gain = (
@@ -198,178 +155,10 @@ class Form:
         )
         return ui.group("method", [chooser if len(methods) > 1 else None, readout], "row")
 
-    def _editor(self, section: str, field: Field) -> Control:
-        key, put = f"{section}.{field.name}", partial(self._put, section, field.name)
-        value, error = self._document.get(section, {}).get(field.name), self._error(key)
-        if field.kind == "flag":
-            return self._ui.check(key, field.about, bool(value), put, error=error)
-        if field.kind == "choice":
-            return self._ui.select(key, field.about, value or field.default, field.words, put, error=error)
-        if field.kind == "choices":
-            chosen = value or []
-            boxes = [
-                self._ui.check(f"{key}.{word}", word, word in chosen, partial(self._toggle, section, field.name, word))
-                for word in field.words
-                if word != self._document["observer"]["method"]
-            ]
-            return ui.group(key, boxes, "row choices", label=field.about)
-        if field.kind == "matrices":
-            return ui.group(key, [self._grid(section, field, one, mode) for mode, one in enumerate(value)], "row")
-        if field.kind in editing.GRIDS:
-            return self._optional(section, field, value)
-        return self._text(section, field, value)
-
-    def _toggle(self, section: str, name: str, word: str, checked: bool) -> None:
-        chosen = self._session.document.get(section, {}).get(name, [])
-        self._put(section, name, [one for one in chosen if one != word] + [word] * checked)
-
-    def _text(self, section: str, field: Field, value: Any) -> Control:
-        key, numeric = f"{section}.{field.name}", field.kind in ("number", "positive", "integer", "levels")
-        text = as_text(
-            field.default if value is None else value,
-            {"signal": "; ", "poles": ", ", "sequences": " | "}.get(field.kind, " "),
-        )
-        if field.kind == "poles" and isinstance(value, list):
-            with suppress(ObserverError):
-                text = ", ".join(show(arrays.pole("", pole), 6) for pole in value)
-        if numeric:
-            self._ui.actions[f"{key}:select"] = lambda _: self._session.select(key)
-        return self._ui.text(
-            key,
-            field.about,
-            text,
-            lambda typed: self._put(section, field.name, _from_text(field, typed)),
-            error=self._error(key),
-            hint=_HINTS.get(field.kind, "auto" if numeric else ""),
-            style="short" if numeric else "wide",
-            selects=numeric,
-            words=field.words,
-        )
-
-    def _optional(self, section: str, field: Field, value: Any) -> Control:
-        """A matrix that may be left out or replaced by a word gets a chooser beside it."""
-        key = f"{section}.{field.name}"
-        if field.required or field.kind in ("vector", "formulas") or field.name == "B":
-            return self._grid(
-                section, field, editing.blank(self._document, field, self._size) if value is None else value
-            )
-        state = (field.default or "none") if value is None else value if value in field.words else "typed"
-
-        def choose(choice: str) -> None:
-            session = self._session
-            result, document = session.current_result(), session.document
-            start = plain(result.design.get(field.name)) if result else None
-            value = (
-                (start or editing.blank(document, field, session.sizes()))
-                if choice == "typed"
-                else None
-                if choice == "none"
-                else choice
-            )
-            document = editing.put(document, section, field.name, value)
-            if document["lab"] == "descriptor" and field.name in "TR":  # they are fixed together or not at all
-                other = paths.declared(document, section)["TR".replace(field.name, "")]
-                document = editing.put(
-                    document,
-                    section,
-                    other.name,
-                    value
-                    and (
-                        plain(result.design[other.name]) if result else editing.blank(document, other, session.sizes())
-                    ),
-                )
-            session.change(document)
-
-        options = [*([] if field.default else ["none"]), *field.words, "typed"]
-        chooser = self._ui.select(
-            f"{key}.kind",
-            field.name,
-            state,
-            options,
-            choose,
-            title=field.about,
-            error="" if state == "typed" else self._error(key),
-        )
-        return ui.group(
-            f"{key}.optional",
-            [chooser, self._grid(section, field, value, symbol="") if state == "typed" else None],
-            "row snug",
-        )
-
-    def _grid(
-        self, section: str, field: Field, value: Any, mode: int | None = None, symbol: str | None = None
-    ) -> Control:
-        session, name = self._session, f"{section}.{field.name}"
-        key, flat, lead = (
-            name if mode is None else f"{name}[{mode + 1}]",
-            len(field.shape) == 1,
-            () if mode is None else (mode,),
-        )
-
-        def current() -> Any:
-            document = session.document
-            found = document.get(section, {}).get(field.name)
-            if field.kind == "covariance" and isinstance(found, int | float):
-                return [[found * entry for entry in row] for row in editing.blank(document, field, session.sizes())]
-            return editing.blank(document, field, session.sizes()) if found is None else found
-
-        def index(cell: Any) -> tuple[int, ...]:
-            return (int(cell[0]) + int(cell[1]),) if flat else (*lead, int(cell[0]), int(cell[1]))
-
-        def edit(message: Any) -> None:
-            if "cell" in message:
-                entry = str(message["text"]) if field.kind == "formulas" else editing.typed(str(message["text"]))
-                changed = paths.replaced(current(), index(message["cell"]), entry)
-                self._put(
-                    section,
-                    field.name,
-                    paths.replaced(changed, index(message["cell"])[::-1], entry)
-                    if field.kind == "covariance"
-                    else changed,
-                )
-            elif mode is None:
-                session.change(
-                    editing.pasted(
-                        session.document, session.sizes(), section, field, str(message["text"]), session.spare
-                    )
-                )
-            else:
-                entry = str(message["text"])
-                with suppress(ObserverError):
-                    entry = plain(arrays.matrix("C", entry, session.sizes()["p"], session.sizes()["n"]))
-                self._put(section, field.name, paths.replaced(current(), lead, entry))
-
-        self._ui.actions[f"{key}:select"] = lambda cell: session.select(
-            f"{name}[{','.join(str(i + 1) for i in index(cell))}]"
-        )
-        value = current() if mode is None else value
-        rows = (
-            None
-            if not isinstance(value, list)
-            else [[entry] for entry in value]
-            if field.kind == "formulas"
-            else [value]
-            if flat
-            else value
-        )
-        label = _SYMBOLS.get(field.name, field.name) + ("" if mode is None else f"({mode + 1})")
-        return self._ui.control(
-            "matrix",
-            key,
-            label,
-            edit,
-            symbol=label if symbol is None else symbol,
-            title=field.about,
-            rows=rows and [[as_text(entry) for entry in row] for row in rows],
-            text=as_text(value) if rows is None else "",
-            formulas=field.kind == "formulas",
-            error=self._error(name, None if mode is None else mode + 1),
-        )
-
     def _labels(self) -> list[Control]:
         def rename(kind: str, text: str) -> None:
             names = [name.strip() for name in text.split(";" if ";" in text else ",")]
-            self._put(
+            self._editors.put(
                 "labels",
                 kind,
                 names + [""] * (self._size[annotations.LABELS[kind][0]] - len(names)) if text.strip() else None,
@@ -381,7 +170,12 @@ class Form:
         given = self._document.get("labels", {})
         return [
             self._ui.text(
-                "title", "Title", self._document.get("title", ""), retitle, style="wide", error=self._error("title")
+                "title",
+                "Title",
+                self._document.get("title", ""),
+                retitle,
+                style="wide",
+                error=self._editors.error("title"),
             ),
             *(
                 self._ui.text(
@@ -390,7 +184,7 @@ class Form:
                     "; ".join(given.get(kind, [])),
                     partial(rename, kind),
                     style="wide",
-                    error=self._error(f"labels.{kind}"),
+                    error=self._editors.error(f"labels.{kind}"),
                 )
                 for kind, (symbol, _) in annotations.LABELS.items()
                 if self._size[symbol]

@@ -50,12 +50,13 @@ def _scales(poles: Array, A: Array, discrete: bool) -> Array:
 def _miss(achieved: Array, poles: Array, A: Array, discrete: bool, tolerance: float = _TOLERANCE) -> tuple[float, bool]:
     """The largest distance from a request, and whether round-off explains it.
 
-    A k-fold pole moves by the k-th root of a perturbation, but the mean of the cluster does not.
+    A k-fold pole moves by the k-th root of a perturbation, but the mean of the cluster does not. Poles that are merely
+    close get some of that allowance, up to a thousandth of their size.
     """
     scales = _scales(poles, A, discrete)
     offsets = achieved[linear_sum_assignment(np.abs(poles[:, None] - achieved) ** 2)[1]] - poles
-    cluster = np.abs(poles[:, None] - poles) <= 0.05 * scales[:, None]
-    allowed = scales * tolerance ** (1 / cluster.sum(axis=1))
+    near, equal = ((np.abs(poles[:, None] - poles) <= reach * scales[:, None]).sum(axis=1) for reach in (0.05, 1e-3))
+    allowed = scales * np.maximum(tolerance ** (1 / equal), np.minimum(tolerance ** (1 / near), 1e-3))
     within = (np.abs(offsets) <= allowed).all() and abs(offsets.mean()) <= tolerance * scales.max()
     return float(np.abs(offsets).max()), bool(within)
 

@@ -15,6 +15,13 @@ def eigenvalues(M: Array) -> Array:
     return np.sort_complex(np.linalg.eigvals(M))
 
 
+def error_eigenvalues(A: Array, L: Array, C: Array) -> Array:
+    """Those of A - L C. A real part within the round-off of that subtraction is zero, so it cannot pass for stable."""
+    values = eigenvalues(A - L @ C)
+    noise = 1e-14 * np.abs(linalg.matrix_balance(np.abs(A) + np.abs(L) @ np.abs(C), permute=False)[0]).max()
+    return np.where(np.abs(values.real) <= noise, 1j * values.imag, values)
+
+
 def growth(values: Array, discrete: bool) -> Array:
     """The modulus in discrete time, the real part in continuous time."""
     return np.abs(values) if discrete else values.real

@@ -68,7 +68,7 @@ def analyse(A: Any, C: Any, L: Any, gamma: float, *, phi: Nonlinearity | None = 
     A, C = arrays.pair(A, C)
     L, gamma, n = arrays.matrix("L", L, len(A), len(C)), arrays.number("gamma", gamma, 0), len(A)
     M, narrow = A - L @ C, _channel(n, phi)
-    values, top = structure.eigenvalues(M), ceiling(A, C)
+    values, top = structure.error_eigenvalues(A, L, C), ceiling(A, C)
     stable, zak = structure.stability(values, False), float(np.linalg.svd(M, compute_uv=False)[-1])
     exact = frequency = thau = ratio_bound = 0.0
     narrow_margin = None if narrow is None else 0.0

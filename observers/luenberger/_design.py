@@ -36,10 +36,12 @@ def analyse(A: Any, C: Any, L: Any, *, dt: float = 0) -> Design:
     return _checked(A, C, arrays.matrix("L", L, len(A), len(C)), _is_discrete(dt))
 
 
-def _checked(A: Array, C: Array, L: Array, discrete: bool) -> Design:
-    values = structure.eigenvalues(A - L @ C)
+def _checked(A: Array, C: Array, L: Array, discrete: bool, poles: Array | None = None) -> Design:
+    values = structure.error_eigenvalues(A, L, C)
     observable, detectable = structure.observability(A, C, discrete)
     stable = structure.stability(values, discrete)
+    if stable.holds and poles is not None and (structure.slack(poles, discrete) <= 0).any():
+        stable = structure.stability(poles, discrete)  # only round-off moved a pole off the edge
     condition = structure.eigenvector_condition(A - L @ C)
     conditioning = decide(
         "eigenvectors well conditioned",
@@ -65,7 +67,7 @@ def place(A: Any, C: Any, poles: Any, *, dt: float = 0) -> Design:
     """Put the eigenvalues of A - L C at ``poles``, which may repeat and must include any unobservable ones."""
     A, C = arrays.pair(A, C)
     poles, discrete = arrays.poles("poles", poles, len(A)), _is_discrete(dt)
-    design = _checked(A, C, placement.place(A, C, poles, discrete), discrete)
+    design = _checked(A, C, placement.place(A, C, poles, discrete), discrete, poles)
     return replace(design, checks=(*design.checks, placement.placement_check(A, design.eigenvalues, poles, discrete)))
 
 

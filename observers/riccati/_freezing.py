@@ -89,7 +89,7 @@ def freezing(
     safe[: len(proven)] |= proven
     start = float(time[safe.argmax()]) if safe.any() else None
     overall = _overall(proven[0], start, time, held(unsafe, len(time)))
-    values = structure.eigenvalues(A - L @ C)
+    values = structure.error_eigenvalues(A, L, C)
     stable = structure.stability(values, discrete, "the frozen A - LC", "stable at the chosen instant")
     checks = (*premises, _monotone(gap, floor, time), overall, stable, steady.check())
     return Freezing(

@@ -85,8 +85,7 @@ class Bank(ModeStepper):
         P = (30 * reach) ** 2 * np.eye(len(x)) if self._P0 is None or self._started else self._P0
         if self._given_R is None and not P.any():
             return None
-        floor = 1e-13 * (P.max() if self._P0 is None or self._started else 0) * gain**2 * np.eye(len(y))
-        self._R = floor + (1e-13 * P.max() * gain**2 * np.eye(len(y)) if self._given_R is None else self._given_R)
+        self._R = 1e-13 * P.max() * gain**2 * np.eye(len(y)) if self._given_R is None else self._given_R
         self._started = True
         return P
 
@@ -96,14 +95,18 @@ class Bank(ModeStepper):
         return (y, self._C, self._R) if there.all() else (y[there], self._C[:, there], self._R[np.ix_(there, there)])
 
 
-def misfit(residuals: Array, S: Array, R: Array) -> tuple[Array, Array, Array]:
-    """For innovations with covariance S + R: its inverse, their squared normalised size, and their log-likelihood."""
+def _resolvable(P: Array, C: Array, R: Array) -> Array:
+    """R, raised to the round-off of C P C' while P is huge, as after a wild first guess."""
+    floor = 1e-13 * np.trace(P, axis1=-2, axis2=-1)[..., None] * np.vecdot(C, C)
+    return np.asarray(R + floor[..., None] * np.eye(len(R)))
+
+
+def misfit(residuals: Array, P: Array, C: Array, R: Array) -> tuple[Array, Array, Array]:
+    """The inverse covariance of the innovations, their squared normalised size, and their log-likelihood."""
+    S = C @ P @ C.mT + _resolvable(P, C, R)
     if len(R) == 1:
-        variance = np.maximum(S, 0) + R
-        distance = residuals[..., 0] ** 2 / variance[..., 0, 0]
-        return 1 / variance, distance, -(distance + np.log(variance[..., 0, 0])) / 2
-    # Round-off in a huge S must not swamp R and make their sum singular.
-    S = S + R + 1e-14 * S * np.eye(len(R))
+        distance = residuals[..., 0] ** 2 / np.abs(S[..., 0, 0])
+        return 1 / S, distance, -(distance + np.log(np.abs(S[..., 0, 0]))) / 2
     inverse = np.linalg.inv(np.where(np.isfinite(S), S, np.nan))
     distance = np.abs(np.vecdot(residuals, np.matvec(inverse, residuals)))
     return inverse, distance, -(distance + np.linalg.slogdet(S)[1]) / 2
@@ -113,7 +116,7 @@ def corrected(P: Array, C: Array, R: Array, inverse: Array) -> tuple[Array, Arra
     """The filter gain, and the covariance after it in Joseph's form."""
     K = P @ C.mT @ inverse
     shrink = np.eye(P.shape[-1]) - K @ C
-    return K, arrays.symmetric(shrink @ P @ shrink.mT + K @ R @ K.mT)
+    return K, arrays.symmetric(shrink @ P @ shrink.mT + K @ _resolvable(P, C, R) @ K.mT)
 
 
 def normalised(log_weights: Array) -> Array:

@@ -42,7 +42,7 @@ class IMM(_bank.Bank):
         if P is not None and not np.isnan(y).all():
             y, C, R = self._present(y)
             residuals = y - np.matvec(C, x)
-            inverse, _, likelihood = _bank.misfit(residuals, C @ P @ C.mT, R)
+            inverse, _, likelihood = _bank.misfit(residuals, P, C, R)
             K, P = _bank.corrected(P, C, R, inverse)
             x, self.probabilities = x + np.matvec(K, residuals), _bank.normalised(np.log(prior) + likelihood)
         self.innovation = innovations[self.probabilities.argmax()]
@@ -96,7 +96,7 @@ class KnownModeFilter(_bank.Bank):
         if P is not None and not np.isnan(y).all():
             y, sensors, R = self._present(y)
             C = sensors[index]
-            K, P = _bank.corrected(P, C, R, _bank.misfit(y - C @ x, C @ P @ C.T, R)[0])
+            K, P = _bank.corrected(P, C, R, _bank.misfit(y - C @ x, P, C, R)[0])
             x = x + K @ (y - C @ x)
         self._x, self._P = self._A @ x + self._B @ u, None if P is None else self._A @ P @ self._A.T + self._Q
         return x

@@ -97,7 +97,7 @@ class Tracker(_bank.Bank):
             prior = prior * np.where(self._last[:, None] < 0, 1 / count, self._transition[self._last])
         seen, C, R = self._present(y)
         residuals = seen - (self._x @ C.reshape(-1, C.shape[2]).T).reshape(self.paths, count, len(seen))
-        inverse, distance, likelihood = _bank.misfit(residuals, C @ self._P[:, None] @ C.mT, R)
+        inverse, distance, likelihood = _bank.misfit(residuals, self._P[:, None], C, R)
         if may_fail and distance.min() > _LOST + 3 * len(seen):
             return False
         weights = _bank.normalised((np.log(prior) + likelihood).ravel())

@@ -203,3 +203,14 @@ def test_blocked_recursions_equal_the_plain_loop(random, steps):
 def test_an_unstable_mode_that_is_never_excited_does_not_overflow():
     x = linear.propagate(np.diag([50.0, 0.999]), np.array([0, 1.0]), np.zeros((100_000, 2)))
     assert_allclose(x[:, 1], 0.999 ** np.arange(100_001), rtol=1e-9)
+
+
+@given(randoms, st.sampled_from([[0, 0, 0], [0, -1, -2], [0, 0, -1], [1j, -1j, -1]]), st.booleans())
+def test_a_pole_on_the_edge_never_passes_for_stable(random, poles, discrete):
+    poles = np.exp(np.array(poles, complex)) if discrete else poles
+    design = luenberger.place(random.normal(size=(3, 3)), random.normal(size=3), poles, dt=float(discrete))
+    assert design.verdict.status == "fails"
+
+
+def test_a_hand_set_gain_that_cancels_to_round_off_is_not_stable():
+    assert luenberger.analyse([[0.3]], [1], [0.1 + 0.2]).verdict.status == "fails"

@@ -194,3 +194,12 @@ def test_a_comparison_repeats_single_runs_and_can_be_cancelled():
 def test_a_transition_matrix_must_hold_probabilities():
     with refusal("transition", "row 2 sums to 0.9"):
         observers.run(edited("switching/twins", observer={"transition": [[1, 0], [0.4, 0.5]]}))
+
+
+@pytest.mark.parametrize("name", ["gain-fault", "dropped-packets", "swapped-wires"])
+def test_under_noise_a_wild_guess_costs_almost_nothing(name):
+    near, wild = (
+        observers.run(edited(f"switching/{name}", run={"xhat0": guess, "steps": 200}))
+        for guess in ([0, 0], [1e6, -1e6])
+    )
+    assert wild.error_norm[-1] < 1.5 * near.error_norm[-1] + 1e-3
