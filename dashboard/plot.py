@@ -18,6 +18,7 @@ _COLUMNS = {
     "line": ("xs", "ys", "color", "alpha", "width", "dash"),
     "points": ("x", "y", "color", "alpha", "size", "marker"),
 }
+_TICKS = {"desired_num_ticks": 5, "num_minor_ticks": 0}  # Bokeh measures every label on every frame
 _DASHES = {"solid": [], "dashed": [9, 6], "dotted": [2, 4]}
 
 
@@ -110,7 +111,7 @@ class Plot:
         self._settings: tuple[Any, ...] = ()
         self._context: tuple[Any, ...] = ()
         self._spans: dict[str, Span | None] = {"x": None, "y": None}
-        self._kinds = {"x": (False, False), "y": (False, False)}
+        self._kinds: dict[str, tuple[bool, bool] | None] = {"x": None, "y": None}
         self._size = {"inner_width": 400, "inner_height": 220}
         for side in self._size:
             plot.on_change(side, self._resized)
@@ -174,7 +175,9 @@ class Plot:
         if self._kinds[name] != (kind := (log, name in chart.whole)):
             self._kinds[name] = kind
             setattr(self.figure, f"{name}_scale", models.LogScale() if log else models.LinearScale())
-            axis.ticker = grid.ticker = models.FixedTicker() if log else models.BasicTicker(min_interval=float(kind[1]))
+            axis.ticker = grid.ticker = (
+                models.FixedTicker() if log else models.BasicTicker(min_interval=float(kind[1]), **_TICKS)
+            )
         if log:
             axis.ticker.ticks = _log_ticks(*np.log10(span))
 
@@ -250,6 +253,7 @@ class Plot:
             self._fill("image", {key: row[i : i + 1] for i, key in enumerate(("image", "x", "y", "dw", "dh"))})
 
     def _fill(self, kind: str, data: dict[str, Any]) -> None:
+        """Send only the columns that changed: each array costs two frames on the wire."""
         source = self._sources[kind]
-        if not all(_equal(values, source.data[key]) for key, values in data.items()):
-            source.data = data
+        if changed := {key: values for key, values in data.items() if not _equal(values, source.data[key])}:
+            source.data.update(changed)
