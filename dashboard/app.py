@@ -1,6 +1,7 @@
 """One visitor's page: the Panel component, its four figures, and the session behind them."""
 
 import asyncio
+import gc
 import json
 import logging
 import sys
@@ -127,6 +128,7 @@ def _share_the_processor() -> None:
 
     threadpool_limits(1)
     sys.setswitchinterval(0.001)
+    gc.freeze()  # Panel collects garbage whenever a visitor leaves; the imported modules need not be searched each time
 
 
 def _is_news(record: logging.LogRecord) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from observers import ObserverError, Result
 from observers._base.arrays import Array
+from observers._base.cache import remembered
 
 # After Okabe and Ito, and Tol: safe for colour-blind viewers, and legible on light and dark.
 OBSERVER = "#1f86d0"  # the observer under study
@@ -185,15 +186,16 @@ def drawable(values: Array, span: Span, log: bool) -> Array:
     return values.clip(low - 1e3 * (high - low), high + 1e3 * (high - low))
 
 
-def pixels(image: Map) -> Array:
+@remembered(8)
+def pixels(values: Array) -> Array:
     """RGBA bytes: dark blue at 0 to pale blue at 1."""
-    shade = np.nan_to_num(image.values)[..., None].clip(0, 1)
+    shade = np.nan_to_num(values)[..., None].clip(0, 1)
     rgb = np.where(
-        np.isnan(image.values)[..., None],
+        np.isnan(values)[..., None],
         [238, 170, 120],
         (1 - shade) * np.array([24, 98, 168]) + shade * np.array([214, 234, 250]),
     )
-    return np.dstack([rgb, np.full(image.values.shape, 255)]).astype(np.uint8)
+    return np.dstack([rgb, np.full(values.shape, 255)]).astype(np.uint8)
 
 
 def padded(span: Span, share: float) -> Span:

@@ -40,7 +40,7 @@ def render(chart: Chart, kind: str) -> bytes:
             axes.set_aspect("equal")
         if chart.image:
             axes.imshow(
-                charts.pixels(chart.image),
+                charts.pixels(chart.image.values),
                 origin="lower",
                 extent=(*chart.image.x, *chart.image.y),
                 aspect=axes.get_aspect(),

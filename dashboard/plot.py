@@ -243,7 +243,7 @@ class Plot:
                 []
                 if image is None
                 else [
-                    charts.pixels(image).view(np.uint32)[..., 0],
+                    charts.pixels(image.values).view(np.uint32)[..., 0],
                     image.x[0],
                     image.y[0],
                     image.x[1] - image.x[0],

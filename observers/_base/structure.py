@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from observers._base.arrays import Array, row_norms, size_of
+from observers._base.cache import remembered
 from observers._base.checks import Check, decide, show, show_all
 
 _RANK = 1e-11
@@ -64,6 +65,7 @@ class Split:
         return self.fixed[outside | on_edge(self.fixed, discrete, self.size)]
 
 
+@remembered(32)
 def split(A: Array, C: Array) -> Split:
     """Orthogonal staircase on the balanced pair; powers of A, which lose the small directions, are never formed."""
     A, (scale, _) = linalg.matrix_balance(A, permute=False, separate=True)
@@ -86,7 +88,9 @@ def split(A: Array, C: Array) -> Split:
         seen = seen @ linalg.null_space(np.hstack([vectors[:, unseen].real, vectors[:, unseen].imag]).T, 1e-8)
     hidden = np.linalg.qr(seen, mode="complete")[0][:, seen.shape[1] :]
     fixed = eigenvalues(hidden.T @ A @ hidden)
-    return Split(scale, seen, hidden, np.where(np.abs(fixed) < 1e-14 * size, 0, fixed), size)
+    fixed = np.where(np.abs(fixed) < 1e-14 * size, 0, fixed)
+    fixed.flags.writeable = False  # it is remembered, and reaches users as a witness
+    return Split(scale, seen, hidden, fixed, size)
 
 
 def visibility(A: Array, C: Array) -> tuple[Array, Array]:

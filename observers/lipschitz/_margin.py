@@ -9,6 +9,7 @@ from scipy import linalg
 
 from observers._base import arrays, structure
 from observers._base.arrays import Array
+from observers._base.cache import remembered
 from observers._base.errors import guarded, quiet
 
 
@@ -107,7 +108,11 @@ def margin(M: Any) -> Margin:
 @guarded
 def ceiling(A: Any, C: Any) -> float:
     """The margin that no gain can pass, since L C does nothing to the states that C does not see."""
-    A, C = arrays.pair(A, C)
+    return _ceiling(*arrays.pair(A, C))
+
+
+@remembered(32)
+def _ceiling(A: Array, C: Array) -> float:
     unseen = linalg.null_space(C / np.maximum(arrays.row_norms(C), 1e-300)[:, None])
     count = unseen.shape[1]
     if not count:

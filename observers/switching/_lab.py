@@ -7,6 +7,7 @@ import numpy as np
 
 from observers._base import arrays, limits, recording, structure
 from observers._base.arrays import Array
+from observers._base.cache import remembered
 from observers._base.checks import Check, decide
 from observers._base.errors import ObserverError
 from observers._base.experiment import Trajectory
@@ -72,13 +73,20 @@ def _estimate(scenario: Scenario, method: str, data: Recording, count: int) -> t
 
 
 def _twins(scenario: Scenario, data: Recording, count: int) -> ExactTracker | None:
-    """A quick exact search for other states with the same outputs. It reads on only while some are left."""
+    """An exact search for other states with the same outputs, where that is quick."""
     A, B, C = (scenario.system[key] for key in "ABC")
     if len(C) ** (len(A) / C.shape[1]) > 256 or len(A) > 12:
         return None
-    tracker = ExactTracker(A, C, B=B, xhat0=data.x[0])
-    for k in range(min(count, 2000)):
-        tracker._feed(data.y[k], data.u[k])
+    count = min(count, 2000)
+    return _tracked(A, C, B, data.x[0], data.y[:count], data.u[:count])
+
+
+@remembered(16)
+def _tracked(A: Array, C: Array, B: Array | None, x0: Array, y: Array, u: Array) -> ExactTracker:
+    """It reads on only while several states are left. Remembered, since moving the guess changes none of this."""
+    tracker = ExactTracker(A, C, B=B, xhat0=x0)
+    for sample, push in zip(y, u, strict=True):
+        tracker._feed(sample, push)
         if tracker.paths == 1 and not tracker.free_directions:
             break
     return tracker

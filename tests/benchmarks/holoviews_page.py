@@ -33,7 +33,7 @@ def overlay(slot, value):
     layers = (
         [
             hv.RGB(
-                charts.pixels(chart.image)[::-1],
+                charts.pixels(chart.image.values)[::-1],
                 axes,
                 bounds=(chart.image.x[0], chart.image.y[0], chart.image.x[1], chart.image.y[1]),
             )
