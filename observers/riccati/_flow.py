@@ -104,7 +104,8 @@ def flow(step: Step, P0: Array, steps: int) -> Array:
     """P at instants 0 to ``steps``, cut short once it has settled: the last one then holds for the rest."""
     limits.require("steps", "instants x states^2", (steps + 1) * P0.size, limits.COVARIANCE_VALUES)
     length, jump = 1, step
-    while 4 * length**2 <= steps and length < 256 and np.abs(jump.A).max() < 1e3:
+    shorter = 4 if step.W.any() else 1.5  # with process noise P soon settles, and then only the block length counts
+    while shorter * length**2 <= steps and length < 256 and np.abs(jump.A).max() < 1e3:
         longer = jump.doubled()
         if not np.abs(longer.A).max() < 1e3:
             break
