@@ -200,3 +200,11 @@ def test_any_mode_text_is_read_or_refused(text):
     except observers.ObserverError as error:
         modes = error.field
     assert modes == "modes" if isinstance(modes, str) else set(modes) <= {1, 2}
+
+
+def test_the_running_observer_also_gives_the_corrected_estimate_a_block_back():
+    result, running = paper(modes="1 2"), switching.DaaNewton(A, C, xhat0=[0.7, 0.7], block=3)
+    for y in result.y[:3]:
+        assert running.delayed is None
+        running.step(y)
+    assert_allclose(np.linalg.norm(running.delayed - [1, 1]), FIGURES["1 2"][0], rtol=1e-6)
