@@ -145,6 +145,7 @@ const builders = {
       const [file] = input.files
       const report = (content) => link.send(first.id, { name: file.name, size: file.size, content })
       const reader = new FileReader()
+      link.expect()
       reader.onloadend = () => report(reader.result?.split(",")[1] ?? "")
       if (file.size > first.limit) report("")
       else reader.readAsDataURL(file)

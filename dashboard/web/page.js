@@ -27,6 +27,11 @@ function connect(model, state) {
   const link = {
     sent: 0,
     onsend() {},
+    // An event is on its way, as while a file is read: the page counts as waiting from now.
+    expect() {
+      link.sent++
+      link.onsend()
+    },
     send(id, value = null, phase = null) {
       link.dragging = phase === "drag"
       waiting = phase === "drag" && timer ? [id, value, phase] : null
