@@ -19,7 +19,7 @@ def look(session: "Session") -> str:
         "dark": session.dark,
         "presenting": session.presenting,
         "stale": session.error,
-        "busy": any(worker.busy for worker in session.workers),
+        "busy": any(worker.busy or worker.superseded for worker in session.workers),
     }
     return " ".join(name for name, on in states.items() if on)
 
