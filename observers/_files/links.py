@@ -15,21 +15,20 @@ from observers._scenario.scenario import Scenario, Source, load
 _PREFIX = "s="
 
 
-def pack(document: Mapping[str, Any]) -> str:
-    return (
-        base64.urlsafe_b64encode(zlib.compress(json.dumps(document, separators=(",", ":")).encode()))
-        .decode()
-        .rstrip("=")
-    )
+def pack(document: Mapping[str, Any], limit: int = limits.STORED_BYTES) -> str:
+    """A document as a token. What ``unpack`` would refuse under the same limit is refused here instead."""
+    content = json.dumps(document, separators=(",", ":")).encode()
+    limits.require("link", "the unpacked size in bytes", len(content), limit)
+    return base64.urlsafe_b64encode(zlib.compress(content)).decode().rstrip("=")
 
 
-def unpack(token: str) -> Any:
+def unpack(token: str, limit: int = limits.STORED_BYTES) -> Any:
     inflater = zlib.decompressobj()
     try:
-        content = inflater.decompress(base64.urlsafe_b64decode(token + "=="), limits.LINK_BYTES + 1)
+        content = inflater.decompress(base64.urlsafe_b64decode(token + "=="), limit + 1)
     except (ValueError, zlib.error):
         content = b""
-    limits.require("link", "the unpacked size in bytes", len(content), limits.LINK_BYTES)
+    limits.require("link", "the unpacked size in bytes", len(content), limit)
     if not inflater.eof:
         raise ObserverError("link", "is damaged or was cut short; copy the whole link again")
     return reading.parse_json("link", content)
@@ -38,13 +37,16 @@ def unpack(token: str) -> Any:
 def to_link(scenario: Source, address: str = "") -> str:
     """The page at ``address``, opening on exactly this scenario."""
     document = load(scenario).to_dict()
-    token = pack(document)
-    if len(token) > limits.LINK_LENGTH or len(json.dumps(document)) > limits.LINK_BYTES:
-        raise ObserverError(
-            "link",
-            f"this scenario is too large for a link (the limit is {limits.LINK_LENGTH:,} characters); "
-            "save it as a file",
-        )
+    too_large = ObserverError(
+        "link",
+        f"this scenario is too large for a link (the limit is {limits.LINK_LENGTH:,} characters); save it as a file",
+    )
+    try:
+        token = pack(document, limits.LINK_BYTES)
+    except ObserverError:
+        raise too_large from None
+    if len(token) > limits.LINK_LENGTH:
+        raise too_large
     return f"{address}#{_PREFIX}{token}"
 
 
@@ -53,7 +55,7 @@ def from_link(link: str) -> Scenario:
     _, found, token = unquote(link).partition(f"#{_PREFIX}")
     if not found:
         raise ObserverError("link", f"holds no scenario: it has no #{_PREFIX} part")
-    document = unpack("".join(token.split()))
+    document = unpack("".join(token.split()), limits.LINK_BYTES)
     if not isinstance(document, dict):  # load would take text for the path of a file
         raise ObserverError("link", "holds no scenario")
     return load(document)

@@ -36,12 +36,12 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
     return content
 
 
-def decode(name: str, content: bytes, encoding: str | None = None) -> tuple[str, bool]:
-    """The text with plain line ends, and whether Windows-1252 had to be assumed for it."""
-    marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
-    head = content[:400]
-    if not marked and head.count(0) > len(head) // 4:
-        marked = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+def decode(name: str, content: bytes, encoding: str | None = None, noisy: bool = False) -> tuple[str, bool]:
+    """The text with plain line ends, and whether Windows-1252 had to be assumed for it.
+
+    ``noisy`` leaves in the NUL bytes that a serial port delivers, for the caller to deal with.
+    """
+    marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None) or _unmarked_utf16(content)
     assumed = False
     try:
         text = content.decode(encoding or marked or "utf-8")
@@ -50,11 +50,24 @@ def decode(name: str, content: bytes, encoding: str | None = None) -> tuple[str,
     except UnicodeError:
         if encoding or marked:
             raise ObserverError(name, f"is not valid {encoding or marked} text") from None
-        text, assumed = content.decode("cp1252", errors="replace"), True
+        text = content.decode("cp1252", errors="replace")
+        assumed = True
     text = without_fences(text.lstrip("\ufeff").rstrip("\x1a\0"))
-    if "\0" in text:
+    if "\0" in text and not noisy:
         raise ObserverError(name, "is not a text file")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, assumed
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    """In UTF-16 every second byte of Latin text is NUL. A burst of NULs from a serial port fills both places."""
+    head = content[:400]
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
+    if abs(even - odd) <= len(head) // 4:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
 
 
 def parse_json(name: str, content: bytes) -> Any:

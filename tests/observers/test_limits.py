@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 import observers
-from tests.support import edited, stable_matrix
+from observers._files import links
+from tests.support import edited, refusal, stable_matrix
 
 # The caps are set after the imports, so they bound the refusal alone: 400 MB more, and one second of processor time.
 CAPPED = """
@@ -109,6 +110,15 @@ def test_past_a_limit_the_refusal_is_quick_and_small(tmp_path):
     done = subprocess.run([sys.executable, "-c", CAPPED, *files], cwd=tmp_path, capture_output=True, text=True)
     answers = dict(zip(files, done.stdout.splitlines(), strict=False))
     assert [name for name in files if "limit" not in answers.get(name, "")] == [], (answers, done.stderr)
+
+
+def test_whatever_is_packed_unpacks():
+    longest = {"y": [[-1.2345678901234567e-100]] * 400_000}
+    assert links.unpack(links.pack(longest)) == longest
+    size = len('{"y":[1,2,3]}')
+    assert links.unpack(links.pack({"y": [1, 2, 3]}, size), size) == {"y": [1, 2, 3]}
+    with refusal("link", "limit"):
+        links.pack({"y": [1, 2, 3]}, size - 1)
 
 
 def test_a_million_steps():
