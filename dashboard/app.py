@@ -17,10 +17,10 @@ from panel.io.state import set_curdoc
 from threadpoolctl import threadpool_limits
 from tornado.websocket import WebSocketClosedError
 
-from dashboard import layout
-from dashboard.frame import SLOTS
-from dashboard.plot import Plot
-from dashboard.session import Session
+from dashboard.controls import layout
+from dashboard.labs.frame import SLOTS
+from dashboard.render.plot import Plot
+from dashboard.state.session import Session
 
 _WEB = Path(__file__).parent / "web"
 

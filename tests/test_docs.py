@@ -7,7 +7,7 @@ import runpy
 import pytest
 
 import observers
-from dashboard import lesson
+from dashboard import lessons
 from tests.driving import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,7 +29,7 @@ def test_the_python_examples_run_and_their_claims_hold(page, tmp_path, monkeypat
 def test_the_example_scenario_and_lesson_work():
     scenario, taught = map(json.loads, blocks(ROOT / "docs" / "formats.md", "json"))
     assert observers.run(scenario).verdict.holds
-    [step] = lesson.read(taught).steps
+    [step] = lessons.read(taught).steps
     assert [step.progress(observers.run(one))[0] for one in (step.document, step.task.solution)] == [False, True]
 
 

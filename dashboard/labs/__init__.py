@@ -10,7 +10,7 @@ from dashboard.ui import Control
 from observers import Result
 
 if TYPE_CHECKING:
-    from dashboard.session import Session
+    from dashboard.state.session import Session
 
 Options = Mapping[str, Any]
 Document = dict[str, Any]

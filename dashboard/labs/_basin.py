@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dashboard import charts, editing
+from dashboard import charts
 from dashboard.charts import BOUND, GOOD, OTHER, Chart, Map, Mark
+from dashboard.documents import editing
 from dashboard.labs import Options, View
 from dashboard.ui import Control
 from observers import Experiment, ObserverError, Result, Scenario, switching
@@ -16,7 +17,7 @@ from observers._base.arrays import Array
 from observers._base.cache import remembered
 
 if TYPE_CHECKING:
-    from dashboard.session import Session
+    from dashboard.state.session import Session
 
 _INK = "#10151b"  # on the basin map, which is light in both themes
 

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dashboard import charts, editing
+from dashboard import charts
 from dashboard.charts import BOUND, OBSERVER, OTHER, Chart
+from dashboard.documents import editing
 from dashboard.labs import Lab, Options, View
 from dashboard.ui import Control
 from observers import ObserverError, Result, descriptor
 
 if TYPE_CHECKING:
-    from dashboard.session import Session
+    from dashboard.state.session import Session
 
 
 def _error(chart: Chart, result: Result) -> Chart:

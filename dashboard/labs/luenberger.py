@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from dashboard import charts, editing
+from dashboard import charts
 from dashboard.charts import BAD, OBSERVER, PLANT, Chart
+from dashboard.documents import editing
 from dashboard.labs import Document, Lab, Options, View
 from observers import Result
 from observers._base.checks import show

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dashboard import charts, editing
+from dashboard import charts
 from dashboard.charts import BAD, BOUND, GOOD, OBSERVER, OTHER, PLANT, Chart, Mark
+from dashboard.documents import editing
 from dashboard.labs import Document, Lab, Options, View
 from observers import ObserverError, Result
 from observers._base import arrays, structure

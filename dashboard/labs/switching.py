@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dashboard import charts, editing, ui
+from dashboard import charts, ui
 from dashboard.charts import ALTERNATIVES, BAD, BOUND, GOOD, MODES, OBSERVER, OTHER, PLANT, Chart
+from dashboard.documents import editing
 from dashboard.labs import Document, Lab, Options, View, _basin
 from dashboard.ui import Control
 from observers import ObserverError, Result, switching
@@ -16,7 +17,7 @@ from observers._base import arrays
 from observers.switching import _modes
 
 if TYPE_CHECKING:
-    from dashboard.session import Session
+    from dashboard.state.session import Session
 
 _STRIP = 48
 _METHODS = {"daa-newton": BOUND, "tracker": "#56b4e9", "known-mode": GOOD, "imm": OTHER, "ignore": BAD}

@@ -18,7 +18,7 @@ from tornado.websocket import websocket_connect
 
 import observers
 from dashboard.charts import OBSERVER
-from dashboard.session import preset_document, presets_of
+from dashboard.state.session import preset_document, presets_of
 from observers._scenario import paths
 from tests import driving
 from tests.benchmarks.measuring import Figure

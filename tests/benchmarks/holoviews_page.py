@@ -6,8 +6,9 @@ import holoviews as hv
 import numpy as np
 import panel as pn
 
-from dashboard import charts, frame
-from dashboard.session import preset_document, presets_of
+from dashboard import charts
+from dashboard.labs import frame
+from dashboard.state.session import preset_document, presets_of
 from observers._scenario import paths
 
 hv.extension("bokeh")

@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 
 import observers
 from dashboard.charts import OBSERVER
-from dashboard.session import preset_document, presets_of
+from dashboard.state.session import preset_document, presets_of
 from tests import driving
 from tests.benchmarks.measuring import Figure
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from dashboard import frame
+from dashboard.labs import frame
 
 _made, _compute, _draw = {}, frame.compute, frame.draw
 

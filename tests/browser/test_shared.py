@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.io import loadmat, savemat
 
 import observers
-from dashboard import lesson
+from dashboard import lessons
 from dashboard.charts import BOUND, OBSERVER
 from observers._scenario import paths
 from tests import driving
@@ -154,7 +154,7 @@ def test_recorded_data_with_a_preview_and_a_model_file(lab):
 
 
 def test_a_lesson_in_presentation_mode_with_a_clicker(lab):
-    page, steps = lab.page, lesson.built_in(lab.name).steps
+    page, steps = lab.page, lessons.built_in(lab.name).steps
     thin = page.source("error.line")["width"][0]
     page.click("present")
     page.click("dark")

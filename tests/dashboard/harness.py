@@ -4,8 +4,8 @@ import base64
 import json
 import queue
 
-from dashboard import layout
-from dashboard.session import Session
+from dashboard.controls import layout
+from dashboard.state.session import Session
 
 
 def flatten(controls):

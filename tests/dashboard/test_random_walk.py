@@ -7,7 +7,7 @@ import pytest
 
 import observers
 from dashboard import charts
-from dashboard.plot import Plot
+from dashboard.render.plot import Plot
 from tests.dashboard.harness import Harness
 
 NUMBERS = [

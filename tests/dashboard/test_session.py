@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 import observers
-from dashboard import charts, frame, images, lesson, typeset
+from dashboard import charts, lessons
+from dashboard.labs import frame
+from dashboard.render import images, typeset
 from tests.dashboard.harness import Harness
 from tests.support import assert_same_set, edited, refusal, stable_matrix
 
@@ -164,7 +166,7 @@ def test_damaged_stored_work_is_reported_and_the_page_still_opens(memory):
 
 @pytest.mark.parametrize("lab", observers.LABS)
 def test_every_task_starts_unsolved_and_can_be_solved(lab):
-    steps = lesson.built_in(lab).steps
+    steps = lessons.built_in(lab).steps
     assert 5 <= len(steps) <= 8
     assert sum(step.task is not None for step in steps) >= 3
     for step in steps:
@@ -177,7 +179,7 @@ def test_every_task_starts_unsolved_and_can_be_solved(lab):
 
 
 def test_a_task_is_not_solved_by_changing_the_question():
-    step = lesson.built_in("luenberger").steps[2]
+    step = lessons.built_in("luenberger").steps[2]
     assert step.progress(observers.run({**step.document, "run": {**step.document["run"], "x0": [0.1, 0]}})) == (
         False,
         "run.x0 is not part of this task: undo that change, or reset.",
@@ -195,7 +197,7 @@ def test_a_task_is_not_solved_by_changing_the_question():
 )
 def test_a_broken_lesson_names_its_step(step, cause):
     with refusal("lesson step 1", cause):
-        lesson.read({"steps": [step]})
+        lessons.read({"steps": [step]})
 
 
 def test_lesson_text_cannot_inject_markup():

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 import observers
-from dashboard import charts, labs, sweeping
+from dashboard import charts, labs
 from dashboard.charts import OBSERVER, PLANT, Chart, Mark
-from dashboard.labs import Document, Options, View
+from dashboard.labs import Document, Options, View, sweeping
 from observers import ObserverError, Result, Scenario
 from observers._base import limits
 from observers._base.errors import guarded

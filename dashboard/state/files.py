@@ -7,8 +7,9 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import observers
-from dashboard import editing, frame, lesson
-from dashboard.labs import Document
+from dashboard import lessons
+from dashboard.documents import editing
+from dashboard.labs import Document, frame
 from observers import ObserverError, Scenario
 from observers._base import limits
 from observers._files import models, reading, recordings, tables
@@ -17,7 +18,7 @@ from observers._scenario.plain import plain
 from observers._scenario.scenario import dumps
 
 if TYPE_CHECKING:
-    from dashboard.session import Session
+    from dashboard.state.session import Session
 
 _TYPES = {
     "json": "application/json",
@@ -65,7 +66,7 @@ class Files:
     def open_link(self, link: Any) -> None:
         self._session.start(lambda: frame.checked(observers.from_link(str(link))), self._use)
 
-    def _use(self, opened: Scenario | lesson.Lesson) -> None:
+    def _use(self, opened: Scenario | lessons.Lesson) -> None:
         if isinstance(opened, Scenario):
             self._session.lesson = None
             self._session.open(editing.opened(opened))
@@ -166,8 +167,8 @@ class Files:
         self._session.start(lambda: observers.to_link(document), show)
 
 
-def _scenario_or_lesson(name: str, content: bytes) -> Scenario | lesson.Lesson:
+def _scenario_or_lesson(name: str, content: bytes) -> Scenario | lessons.Lesson:
     document = reading.parse_json(name, content)
     if not isinstance(document, dict):
         raise ObserverError(name, "is neither a scenario nor a lesson")
-    return lesson.read(document) if "steps" in document and "lab" not in document else frame.checked(document)
+    return lessons.read(document) if "steps" in document and "lab" not in document else frame.checked(document)

@@ -4,7 +4,8 @@ from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from dashboard import editing, ui
+from dashboard import ui
+from dashboard.documents import editing
 from dashboard.ui import Control
 from observers import ObserverError
 from observers._base import arrays
@@ -14,7 +15,7 @@ from observers._scenario.fields import Field
 from observers._scenario.plain import plain
 
 if TYPE_CHECKING:
-    from dashboard.session import Session
+    from dashboard.state.session import Session
 
 _SYMBOLS = {"xhat0": "x̂0", "phi": "φ", "gamma": "γ"}
 _HINTS = {

@@ -3,16 +3,18 @@
 import json
 from typing import TYPE_CHECKING, Any
 
-from dashboard import editing, form, frame, lesson
-from dashboard.history import History
-from dashboard.labs import Document
+from dashboard import lessons
+from dashboard.controls import form
+from dashboard.documents import editing
+from dashboard.labs import Document, frame
+from dashboard.state.history import History
 from observers import LABS, ObserverError
 from observers._files import links, reading
 from observers._scenario import annotations, paths
 from observers._scenario.plain import plain
 
 if TYPE_CHECKING:
-    from dashboard.session import Session
+    from dashboard.state.session import Session
 
 _DATA_VALUES = 400_000  # about what a browser lets one tab store
 
@@ -89,7 +91,7 @@ class Keeper:
         form.Form(session).controls()  # fails now, while there is a way back, if the document cannot be shown
         session.dark, session.presenting = bool(memory["dark"]), bool(memory["presenting"])
         if memory["lesson"]:
-            taught = lesson.read(memory["lesson"][0])
+            taught = lessons.read(memory["lesson"][0])
             session.lesson = taught, range(len(taught.steps))[memory["lesson"][1]]
         if pinned := memory["ghost"]:
             session.start(lambda: frame.compute(_draft(pinned), {}), lambda ghost: setattr(session, "ghost", ghost))

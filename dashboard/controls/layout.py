@@ -3,15 +3,19 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from dashboard import dialogs, editing, frame, labs, lesson, report, typeset, ui
+from dashboard import labs, lessons, ui
 from dashboard.charts import Chart
-from dashboard.form import Form
-from dashboard.session import preset_document, presets_of
+from dashboard.controls import dialogs
+from dashboard.controls.form import Form
+from dashboard.documents import editing
+from dashboard.labs import frame
+from dashboard.render import report, typeset
+from dashboard.state.session import preset_document, presets_of
 from dashboard.ui import Control
 from observers._base import limits
 
 if TYPE_CHECKING:
-    from dashboard.session import Session
+    from dashboard.state.session import Session
 
 
 def look(session: "Session") -> str:
@@ -55,7 +59,7 @@ def _header(session: "Session") -> list[Control]:
         if session.lesson:
             session.lesson = None
         else:
-            session.show_step(lesson.built_in(lab), 0)
+            session.show_step(lessons.built_in(lab), 0)
 
     editing_tools = [
         make.button("undo", "Undo", partial(session.travel, back=True), disabled=not session.history.past),
@@ -169,7 +173,7 @@ def _banner(session: "Session") -> list[Control]:
     ]
 
 
-def _lesson(session: "Session", taught: lesson.Lesson, index: int) -> Control:
+def _lesson(session: "Session", taught: lessons.Lesson, index: int) -> Control:
     make, step = session.ui, taught.steps[index]
     body = [
         ui.note("lesson.title", f"{taught.title}, {index + 1} of {len(taught.steps)}: {step.title}", "title"),

@@ -9,17 +9,18 @@ from functools import cache
 from typing import Any
 
 import observers
-from dashboard import charts, editing, frame, labs
+from dashboard import charts, labs
 from dashboard.charts import Chart
-from dashboard.files import Files
-from dashboard.frame import Frame
-from dashboard.history import History
-from dashboard.keeping import Keeper
-from dashboard.labs import Document, Lab, View
-from dashboard.lesson import Lesson
-from dashboard.sliders import Sliders
+from dashboard.documents import editing
+from dashboard.labs import Document, Lab, View, frame
+from dashboard.labs.frame import Frame
+from dashboard.lessons import Lesson
+from dashboard.state.files import Files
+from dashboard.state.history import History
+from dashboard.state.keeping import Keeper
+from dashboard.state.sliders import Sliders
+from dashboard.state.worker import Later, Worker, as_refusal
 from dashboard.ui import Action, Registry
-from dashboard.worker import Later, Worker, as_refusal
 from observers import ObserverError, Result
 from observers._scenario import paths
 from observers._scenario.plain import pole_text

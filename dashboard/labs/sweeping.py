@@ -15,7 +15,7 @@ from observers._base import arrays
 from observers._scenario import paths
 
 if TYPE_CHECKING:
-    from dashboard.session import Session
+    from dashboard.state.session import Session
 
 _POINTS = 41
 

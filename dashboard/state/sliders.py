@@ -5,13 +5,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from dashboard import editing, ui
+from dashboard import ui
+from dashboard.documents import editing
 from dashboard.ui import Control
 from observers import ObserverError
 from observers._scenario import paths
 
 if TYPE_CHECKING:
-    from dashboard.session import Session
+    from dashboard.state.session import Session
 
 _NAMES = {"xhat0": "x̂0", "gamma": "γ"}
 

@@ -3,8 +3,9 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from dashboard import editing, ui
-from dashboard.editors import Editors
+from dashboard import ui
+from dashboard.controls.editors import Editors
+from dashboard.documents import editing
 from dashboard.ui import Control
 from observers._base import arrays, limits
 from observers._scenario import annotations, paths
@@ -12,7 +13,7 @@ from observers._scenario.family import family
 from observers._scenario.fields import Field
 
 if TYPE_CHECKING:
-    from dashboard.session import Session
+    from dashboard.state.session import Session
 
 _SIZES = {
     "n": ("states", 1, limits.PAGE_STATES),

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from dashboard import labs, typeset
+from dashboard import labs
 from dashboard.charts import Chart
-from dashboard.frame import Frame
+from dashboard.labs.frame import Frame
+from dashboard.render import typeset
 from observers import Result
 from observers._base.checks import show
 
@@ -87,7 +88,7 @@ def equations(document: labs.Document) -> str:
 
 
 def page(frame: Frame, charts: Iterable[Chart]) -> str:
-    from dashboard import images  # Matplotlib is slow to import
+    from dashboard.render import images  # Matplotlib is slow to import
 
     result, scenario = frame.result, frame.result.scenario
     title = escape(scenario.title or f"{labs.TITLES[scenario.lab]} observer")

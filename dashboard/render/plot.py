@@ -12,7 +12,9 @@ from dashboard import charts
 from dashboard.charts import Chart, Mark, Span
 from observers._base.arrays import Array
 
-_DRAG, _TICK = ((Path(__file__).parent / "web" / name).read_text(encoding="utf-8") for name in ("drag.js", "tick.js"))
+_DRAG, _TICK = (
+    (Path(__file__).parents[1] / "web" / name).read_text(encoding="utf-8") for name in ("drag.js", "tick.js")
+)
 _COLUMNS = {
     "area": ("xs", "ys", "color", "alpha"),
     "line": ("xs", "ys", "color", "alpha", "width", "dash"),

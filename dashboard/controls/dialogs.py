@@ -5,15 +5,18 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import observers
-from dashboard import editing, frame, report, ui
+from dashboard import ui
 from dashboard.charts import Chart
+from dashboard.documents import editing
+from dashboard.labs import frame
+from dashboard.render import report
 from dashboard.ui import Control
 from observers import ObserverError
 from observers._base import arrays, limits
 from observers._files import recordings
 
 if TYPE_CHECKING:
-    from dashboard.session import Session
+    from dashboard.state.session import Session
 
 Dialog = tuple[str, list[Control | None]]
 
@@ -28,7 +31,7 @@ def _checks(session: "Session") -> Dialog:
 
 
 def _picture(chart: Chart, kind: str) -> bytes:
-    from dashboard import images  # Matplotlib is slow to import
+    from dashboard.render import images  # Matplotlib is slow to import
 
     return images.render(chart, kind)
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import observers
-from dashboard import editing, frame
-from dashboard.labs import Document
+from dashboard.documents import editing
+from dashboard.labs import Document, frame
 from observers import ObserverError, Result
 from observers._base import arrays
 from observers._base.errors import quote
@@ -145,5 +145,5 @@ def read(source: Any) -> Lesson:
 
 @cache
 def built_in(lab: str) -> Lesson:
-    path = Path(__file__).parent / "lessons" / f"{lab}.json"
+    path = Path(__file__).parent / f"{lab}.json"
     return read(reading.parse_json(path.name, reading.read_bytes(path)))

@@ -1,0 +1,1 @@
+"""The areas of the page: state in, control data out."""

@@ -1,0 +1,1 @@
+"""The document behind the form, and the edits to it."""

@@ -1,0 +1,1 @@
+"""A chart as a Bokeh figure, as an image and in a report; typesetting."""

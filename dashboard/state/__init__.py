@@ -1,0 +1,1 @@
+"""One visitor's state. Nothing here knows about Panel or Bokeh."""
