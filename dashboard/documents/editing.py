@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from dashboard.labs import Document
 from observers import ObserverError, Result, Scenario
 from observers._base import arrays
 from observers._base.numerals import typed_number
@@ -20,6 +19,7 @@ from observers._scenario.plain import plain, pole_text
 from observers._scenario.sampling import sampled
 from observers._scenario.scenario import SECTIONS
 
+Document = dict[str, Any]
 Spare = dict[Any, Any]
 GRIDS = ("matrix", "matrices", "covariance", "vector", "formulas")
 

@@ -1,0 +1,73 @@
+"""What a lab tells the shared form and sliders, and what its own controls may ask of the page in return."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from dashboard.documents.editing import Document
+from dashboard.ui import Action
+from observers import Result
+
+Range = Callable[[float, Result], tuple[float, float]]
+
+
+def _none(_: Document) -> tuple[str, ...]:
+    return ()
+
+
+@dataclass(frozen=True)
+class Hints:
+    """Where a lab's keys need more than their ``Field`` says.
+
+    front: optional keys that never fold away.
+    unused: the keys that do nothing in a document, and so get no editor.
+    with_data: keys of ``run``, besides ``xhat0``, that still apply to recorded data.
+    together: optional matrices of ``observer`` that are given together or not at all.
+    carried: by method, the settings that keep its design valid under the next method chosen.
+    sliders: the paths that get a slider in a document without being selected.
+    ranges: by path, a slider's ends from its value and the last result.
+    playable: paths that are times, whose sliders can run by themselves.
+    """
+
+    front: tuple[str, ...] = ()
+    unused: Callable[[Document], Collection[str]] = _none
+    with_data: tuple[str, ...] = ()
+    together: tuple[str, ...] = ()
+    carried: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    sliders: Callable[[Document], Sequence[str]] = _none
+    ranges: Mapping[str, Range] = field(default_factory=dict)
+    playable: tuple[str, ...] = ()
+
+
+class Desk(Protocol):
+    """The page as a lab's controls see it. They are rebuilt when the document, the options or the result change."""
+
+    @property
+    def document(self) -> Document:
+        """What the form holds, valid or not."""
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        """The choices of the views. While a sweep shows, "sweep.sliders" has its choices and "sweep.slider" its own."""
+
+    @property
+    def result(self) -> Result:
+        """What the plots show. It may be of an earlier document, even of another lab."""
+
+    def current_result(self) -> Result | None:
+        """The result, if it is of this document."""
+
+    def require_result(self) -> Result:
+        """The same, or a refusal that says why there is none."""
+
+    def sizes(self) -> dict[str, int]: ...
+
+    def change(self, document: Document) -> None: ...
+
+    def option(self, name: str) -> Action:
+        """The action that sets an option."""
+
+    def start(self, job: Callable[[], Any], then: Callable[[Any], None]) -> None:
+        """Run ``job`` in the background, with progress, and hand its value to ``then``."""
+
+    def say(self, notice: str) -> None: ...

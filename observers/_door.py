@@ -1,0 +1,82 @@
+"""All that the page may use of the core beyond its public names. It is private to this project, like the page.
+
+The page imports no other private module (``.importlinter`` sees to that), so whatever is not listed here can change
+without a look at ``dashboard``.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from observers._base import arrays, limits, progress, structure
+from observers._base.arrays import Array
+from observers._base.cache import remembered
+from observers._base.checks import show
+from observers._base.errors import guarded, quiet, quote
+from observers._base.experiment import Experiment
+from observers._base.numerals import typed_number
+from observers._files import links, models, reading, recordings, tables
+from observers._scenario import annotations, paths
+from observers._scenario.family import family
+from observers._scenario.fields import Context, Field
+from observers._scenario.plain import plain, pole_text
+from observers._scenario.sampling import sampled
+from observers._scenario.scenario import SECTIONS, Scenario, dumps
+from observers.switching._modes import as_text as modes_text
+
+__all__ = [  # noqa: RUF022 - by subject
+    # What a lab declares, and the addresses of its numbers
+    "SECTIONS",
+    "Context",
+    "Field",
+    "annotations",
+    "family",
+    "paths",
+    # A scenario's inside
+    "experiment_of",
+    "given",
+    "sampled",
+    "settings_of",
+    "sizes_of",
+    # Numbers, read and written
+    "Array",
+    "arrays",
+    "dumps",
+    "modes_text",
+    "plain",
+    "pole_text",
+    "quote",
+    "show",
+    "typed_number",
+    # Users' files
+    "links",
+    "models",
+    "reading",
+    "recordings",
+    "tables",
+    # For a view's own computations
+    "guarded",
+    "limits",
+    "progress",
+    "quiet",
+    "remembered",
+    "structure",
+]
+
+
+def sizes_of(scenario: Scenario) -> Mapping[str, int]:
+    """By symbol: n states, m inputs, p outputs, and the lab's own."""
+    return scenario._sizes
+
+
+def given(scenario: Scenario) -> Mapping[str, Any]:
+    """The keys that were given, read-only and with their arrays."""
+    return scenario._document
+
+
+def settings_of(scenario: Scenario) -> Mapping[str, Any]:
+    """``run``, or its defaults where the scenario has none."""
+    return scenario._settings()
+
+
+def experiment_of(scenario: Scenario) -> Experiment:
+    return scenario._experiment()
