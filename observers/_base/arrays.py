@@ -8,10 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from observers._base import limits, matrix_text
+from observers._base import limits, matrix_text, semidefinite
 from observers._base.checks import show
 from observers._base.errors import ObserverError, quote
 from observers._base.numerals import tidy, typed_number
+from observers._base.semidefinite import root as root
 
 Array: TypeAlias = NDArray[Any]
 
@@ -48,11 +49,19 @@ def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
+def unmasked(value: Any) -> Any:
+    """A masked entry is a missing one, whatever number lies under the mask."""
+    if not np.ma.is_masked(value):
+        return value
+    return np.where(value.mask, np.nan, value.data if value.dtype.kind in "iuf" else value.data.astype(object))
+
+
 def _readings(field: str, value: Any, gaps: bool, most: int) -> list[Array]:
     """``value`` as arrays of one dimension (a flat list, not yet oriented) or two."""
     if isinstance(value, str):
         return [np.array(rows[0] if len(rows) == 1 else rows) for rows in matrix_text.readings(field, value)]
     if hasattr(value, "__array__"):
+        value = unmasked(value)
         value = np.atleast_1d(np.asarray(value))
         limits.require(field, "the number of entries", value.size, most)
         if value.dtype.kind in "iuf" and value.ndim <= 2:
@@ -74,7 +83,7 @@ def _readings(field: str, value: Any, gaps: bool, most: int) -> list[Array]:
 def _entry(field: str, i: int, j: int, cell: Any, gaps: bool) -> float:
     if isinstance(cell, float):
         return cell
-    if cell is None and gaps:
+    if gaps and (cell is None or cell is np.ma.masked):
         return np.nan
     if isinstance(cell, str):
         return matrix_text.entry(field, i, j, cell)
@@ -164,29 +173,7 @@ def covariance(field: str, value: Any, size: int, definite: bool = False) -> Arr
     if not is_list(value):
         found = _readings(field, value, False, limits.STATES**2)[-1]
         value = number(field, found.item()) * np.eye(size) if found.size == 1 else value
-    M = matrix(field, value, size, size)
-    # Judged on the correlation scale, so that variances in very different units are all taken seriously.
-    spread = np.sqrt(np.maximum(np.abs(np.diag(M)), 0 if definite else 1e-6 * np.abs(M).max()))
-    spread[spread == 0] = 1
-    scaled = M / spread / spread[:, None]
-    if np.abs(scaled - scaled.T).max() > 1e-8:
-        i, j = np.unravel_index(np.abs(scaled - scaled.T).argmax(), M.shape)
-        raise ObserverError(
-            field,
-            f"a covariance must be symmetric, but entry ({i + 1}, {j + 1}) is {M[i, j]:.10g} and ({j + 1}, "
-            f"{i + 1}) is {M[j, i]:.10g}",
-        )
-    M, lowest = symmetric(M), np.linalg.eigvalsh(symmetric(scaled))[0]
-    if lowest < -1e-8:
-        wanted = "positive definite" if definite else "positive semidefinite"
-        raise ObserverError(
-            field,
-            f"a covariance must be {wanted}, but this is indefinite: "
-            f"it has the negative eigenvalue {np.linalg.eigvalsh(M)[0]:.4g}",
-        )
-    if definite and lowest < 1e-13:
-        raise ObserverError(field, "is singular; it must be positive definite (every sensor needs some noise)")
-    return M
+    return semidefinite.validated(field, matrix(field, value, size, size), definite)
 
 
 def pole_words(text: str) -> list[str]:
@@ -249,17 +236,6 @@ def start(field: str, value: Any, n: int) -> Array:
 
 def symmetric(M: Array) -> Array:
     return (M + M.mT) / 2
-
-
-def root(M: Array) -> Array:
-    """S with S S' = M for a positive semidefinite M, accurate across units and exactly zero where M is."""
-    spread = np.sqrt(np.maximum(np.diag(M), 0))
-    divisor = np.where(spread > 0, spread, 1)
-    values, vectors = np.linalg.eigh(M / divisor / divisor[:, None])
-    if values[0] < -1e-12:  # a diagonal entry is only round-off, and must not be magnified
-        spread = np.ones(len(M))
-        values, vectors = np.linalg.eigh(M)
-    return spread[:, None] * vectors * np.sqrt(np.where(values > 1e-15 * len(M) * values[-1], values, 0))
 
 
 def size_of(M: Array) -> float:

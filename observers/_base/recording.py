@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from observers._base import arrays, limits, linear, progress
+from observers._base import arrays, grid, limits, linear, progress
 from observers._base.arrays import Array
 from observers._base.errors import ObserverError
 from observers._base.experiment import Trajectory
@@ -53,24 +53,7 @@ def validated(data: Recording, n: int, m: int, p: int, dt: float) -> Recording:
 
 
 def _on_grid(data: Recording, dt: float, width: int) -> Recording:
-    position = (data.time - data.time[0]) / dt
-    limits.require(
-        "data.time",
-        f"the number of steps of dt = {dt:g}",
-        position[-1],
-        min(limits.STEPS, limits.SAMPLED_VALUES / width),
-    )
-    index = np.rint(position).astype(int)
-    jitter, gaps = np.abs(position - index), np.diff(index)
-    if len(gaps) and (jitter.max() > 0.25 or gaps.min() != 1):
-        k = max(1, int(np.argmax(jitter > 0.25)))
-        raise ObserverError(
-            "data.time",
-            f"the time stamps do not fit the plant's sample time dt = {dt:g}: "
-            f"they are uneven or at another rate (sample {k + 1} is at "
-            f"{data.time[k]:.10g}; the usual spacing is {np.median(np.diff(data.time)):.6g}). Correct dt, "
-            "or resample the data",
-        )
+    index, notes = grid.instants(data.time, dt, width)
 
     def spread(values: Array | None) -> Array | None:
         if values is None:
@@ -79,19 +62,18 @@ def _on_grid(data: Recording, dt: float, width: int) -> Recording:
         full[index] = values
         return full
 
-    notes = data.notes
-    if jitter.max() > 1e-3:
-        notes += (
-            f"The time stamps are uneven by up to {jitter.max():.0%} of dt; each was moved to its nearest instant.",
-        )
     time = data.time[0] + np.arange(index[-1] + 1) * dt
-    return Recording(spread(data.y), time, spread(data.u), spread(data.x), spread(data.modes), notes)
+    return Recording(spread(data.y), time, spread(data.u), spread(data.x), spread(data.modes), data.notes + notes)
 
 
 def _with_gaps_noted(data: Recording) -> Recording:
     notes, u = data.notes, data.u
-    if missing := int(np.isnan(data.y).any(axis=1).sum()):
-        notes += (f"{missing} of {len(data.y)} instants lack a measurement; there the observer only predicts.",)
+    lacking = np.isnan(data.y)
+    blind = int(lacking.all(axis=1).sum())
+    if blind:
+        notes += (f"{blind} of {len(data.y)} instants lack a measurement; there the observer only predicts.",)
+    if partial := int(lacking.any(axis=1).sum()) - blind:
+        notes += (f"{partial} of {len(data.y)} instants lack some of the sensors; there the observer uses the rest.",)
     if (absent := np.isnan(u)).any():
         last = np.maximum.accumulate(np.where(absent, 0, np.arange(len(u))[:, None]), axis=0)
         u = np.nan_to_num(np.take_along_axis(u, last, axis=0))

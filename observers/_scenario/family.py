@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from observers._base.arrays import Array
 from observers._base.checks import Check
 from observers._base.experiment import Trajectory
 from observers._base.stepping import Stepper
@@ -18,13 +19,24 @@ LABS = ("luenberger", "switching", "riccati", "descriptor", "lipschitz")
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a family computes for a scenario. ``series`` holds further arrays with a row per instant."""
+    """What a family computes for a scenario. ``series`` holds further arrays with a row per instant.
+
+    ``verdict`` is the design's claim, which ``verdict.compose`` weighs against the rest. The claim is withdrawn
+    unless all ``premises`` hold, and refuted if any ``evidence`` fails or the error's norm passes ``envelope`` at
+    some instant. With ``error_poles`` a recording's innovations are tested against the model; ``time_invariant`` says
+    that those poles are exactly the error's.
+    """
 
     design: Mapping[str, Any]
     checks: tuple[Check, ...]
     verdict: Check
     trajectory: Trajectory | None = None
     series: Mapping[str, Any] = field(default_factory=dict)
+    premises: tuple[Check, ...] = ()
+    evidence: tuple[Check, ...] = ()
+    envelope: Array | None = None
+    error_poles: Array | None = None
+    time_invariant: bool = False
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from observers._base.arrays import Array
 from observers._base.checks import Check
 from observers._base.errors import ObserverError, guarded
@@ -15,6 +13,7 @@ from observers._base.stepping import Stepper
 from observers._scenario.family import family
 from observers._scenario.plain import plain
 from observers._scenario.scenario import FORMAT, Scenario, Source, load
+from observers._scenario.verdict import compose
 
 _SAMPLED = ("time", "x", "xhat", "error", "error_norm", "y", "u", "innovations")
 
@@ -63,29 +62,9 @@ def run(scenario: Source, data: Recording | None = None) -> Result:
     scenario = load(scenario, data)
     with _naming_sections(scenario):
         outcome = family(scenario.lab).compute(scenario)
-    parts = scenario, outcome.design, outcome.checks, outcome.verdict
-    if outcome.trajectory is None:
-        return Result(*parts, (), outcome.series)
-    sampled = {key: getattr(outcome.trajectory, key) for key in _SAMPLED}
-    return Result(
-        *parts, outcome.trajectory.events + _divergence(sampled, scenario.data is None), outcome.series, **sampled
-    )
-
-
-def _divergence(sampled: Mapping[str, Any], simulated: bool) -> tuple[str, ...]:
-    time, norm, events = sampled["time"], sampled["error_norm"], []
-    if simulated and norm.any():
-        first = norm[np.argmax(norm > 0)]
-        beyond = ~(norm <= 1e6 * max(first, 1.0))
-        if beyond[-1] and (norm[beyond] > 0).any():
-            events.append(
-                f"The error diverges: it passes {1e6 * max(first, 1.0):.3g} at t = {time[beyond.argmax()]:.6g}."
-            )
-    values = sampled["x" if simulated else "xhat"]
-    if not np.isfinite(values[-1]).all():
-        lost = time[np.argmin(np.isfinite(values).all(axis=1))]
-        events.append(f"The {'state' if simulated else 'estimate'} is not a finite number from t = {lost:.6g} on.")
-    return tuple(events)
+    checks, verdict, events = compose(scenario, outcome)
+    sampled = {} if outcome.trajectory is None else {key: getattr(outcome.trajectory, key) for key in _SAMPLED}
+    return Result(scenario, outcome.design, checks, verdict, events, outcome.series, **sampled)
 
 
 @guarded

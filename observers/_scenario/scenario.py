@@ -130,7 +130,7 @@ def load(source: Source, data: Recording | None = None) -> Scenario:
 
 def _stored(samples: Any) -> Any:
     try:
-        return np.asarray(samples, dtype=float)
+        return np.asarray(arrays.unmasked(samples), dtype=float)
     except ValueError:
         return samples
 

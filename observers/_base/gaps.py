@@ -1,0 +1,72 @@
+"""What a recording's missing samples do to an error that would otherwise converge."""
+
+import numpy as np
+
+from observers._base import progress
+from observers._base.arrays import Array
+from observers._base.checks import Check
+
+_NAME = "gaps harmless"
+_SURGE = 100.0  # growth over one stretch past which its estimates are useless, even if the error recovers
+_MARGINAL = 1e-9  # a logarithm of growth this near zero is round-off
+_STRETCHES = 256  # the finest division of the recording that is searched for a surge
+
+
+def check(maps: Array, kinds: Array, time: Array) -> Check:
+    """Judge the error e[k + 1] = maps[kinds[k]] e[k], where ``time`` holds the instants (one more than ``kinds``).
+
+    The maps are multiplied in pairs, and those in pairs again, each distinct pair once. A stretch is judged by the
+    spectral radius of its product, which no choice of units changes: the error's growth if that stretch repeats.
+    """
+    maps, logs = _normalised(maps, np.zeros(len(maps)))
+    length, surge, where = 1, 0.0, (0, 0)
+    while len(kinds) > 1:
+        progress.report(np.log2(length) / np.log2(len(time)), "Checking the gaps")
+        if len(kinds) <= _STRETCHES:
+            growth = _log_radii(*_products(maps, logs, kinds[:-1], kinds[1:]))
+            if growth.max() > surge:
+                first = int(growth.argmax()) * length
+                surge, where = growth.max(), (first, min(first + 2 * length, len(time) - 1))
+        maps, logs, kinds = _halved(maps, logs, kinds)
+        length *= 2
+    overall = _log_radii(maps[kinds], logs[kinds]).max(initial=-np.inf)
+    if overall >= -_MARGINAL:
+        fate = f"grows {_fold(overall)} over the recording" if overall > 0.01 else "does not decay"
+        return Check(_NAME, "fails", f"Too many samples are missing for this gain: with these gaps the error {fate}.")
+    if surge > np.log(_SURGE):
+        begin, end = time[list(where)]
+        reason = (
+            f"Too many samples are missing from t = {begin:.6g} to {end:.6g}: the error grows {_fold(surge)} there."
+        )
+        return Check(_NAME, "fails", reason, witness=np.array([begin, end]))
+    return Check(_NAME, "holds", "The error still decays with the recording's own pattern of missing samples.")
+
+
+def _fold(log: float) -> str:
+    return f"{np.exp(log):.3g}-fold" if log < 700 else "past any finite size"
+
+
+def _normalised(maps: Array, logs: Array) -> tuple[Array, Array]:
+    """Move each map's size into its logarithm, so that long products neither overflow nor vanish."""
+    maps = np.nan_to_num(maps, nan=1e300, posinf=1e300, neginf=-1e300)
+    sizes = np.abs(maps).max(axis=(1, 2))
+    sizes[sizes == 0] = 1
+    return maps / sizes[:, None, None], logs + np.log(sizes)
+
+
+def _products(maps: Array, logs: Array, earlier: Array, later: Array) -> tuple[Array, Array]:
+    return _normalised(maps[later] @ maps[earlier], logs[later] + logs[earlier])
+
+
+def _halved(maps: Array, logs: Array, kinds: Array) -> tuple[Array, Array, Array]:
+    if len(kinds) % 2:
+        kinds = np.append(kinds, len(maps))
+        maps = np.concatenate([maps, np.eye(maps.shape[1])[None]])
+        logs = np.append(logs, 0.0)
+    pairs, kinds = np.unique(kinds[::2] * len(maps) + kinds[1::2], return_inverse=True)
+    return *_products(maps, logs, *np.divmod(pairs, len(maps))), kinds
+
+
+def _log_radii(maps: Array, logs: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return logs + np.log(np.abs(np.linalg.eigvals(maps)).max(axis=1))

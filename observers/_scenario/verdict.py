@@ -1,0 +1,92 @@
+"""The one place where a lab's claim becomes the verdict. The run has a veto."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from observers._base.arrays import Array
+from observers._base.checks import Check, decide, verdict
+from observers._base.experiment import Trajectory
+from observers._scenario.family import Outcome
+from observers._scenario.scenario import Scenario
+
+# An error diverges if it grows this much from the second quarter of the run to the third, and again to the fourth.
+# No power of t does, nor a disturbance that sets in late.
+_GROWTH_PER_QUARTER = 30.0
+_GROWTH_IN_ALL = 1e4  # over the first quarter, so that an error which has decayed to round-off may wander
+_ENVELOPE_SLACK = 1e-6  # the accuracy of the least accurate simulation
+
+
+def compose(scenario: Scenario, outcome: Outcome) -> tuple[tuple[Check, ...], Check, tuple[str, ...]]:
+    """The result's checks, verdict and events."""
+    run = outcome.trajectory
+    evidence = [*outcome.evidence]
+    divergence: list[str] = []
+    overflow: list[str] = []
+    if run is not None:
+        simulated = scenario.data is None
+        divergence = _divergence(run, simulated)
+        overflow = _overflow(run, simulated)
+        if outcome.envelope is not None:
+            evidence.append(_within_envelope(run, outcome.envelope))
+    refutations = [check.reason for check in evidence if check.status == "fails"] + divergence
+    doubts = [check.reason for check in outcome.premises if not check.holds] + overflow
+    checks = (*outcome.checks, *outcome.premises, *evidence)
+    events = (*(run.events if run else ()), *divergence, *overflow)
+    return checks, _weighed(outcome.verdict, refutations, doubts), events
+
+
+def _weighed(claim: Check, refutations: list[str], doubts: list[str]) -> Check:
+    if claim.status == "fails":
+        return claim
+    if refutations:
+        context = doubts[:1] if claim.holds else [claim.reason]
+        return verdict("fails", " ".join([refutations[0], *context]))
+    if doubts and claim.holds:
+        return verdict("undecided", f"Not certified. {doubts[0]}")
+    return claim
+
+
+def _divergence(run: Trajectory, simulated: bool) -> list[str]:
+    """Each component is compared with its own past, so that no unit and no threshold of size comes into it."""
+    values = run.error if simulated and run.error is not None else run.innovations
+    known = np.isfinite(values).all(axis=1) if simulated else np.isfinite(values).any(axis=1)
+    rows = np.flatnonzero(known)
+    if len(rows) < 4:
+        return []
+    edges = np.append(rows[np.arange(4) * len(rows) // 4], rows[-1] + 1)
+    first, second, third, last = (_peaks(values[begin:end]) for begin, end in pairwise(edges))
+    steady = (second > 0) & (third > _GROWTH_PER_QUARTER * second) & (last > _GROWTH_PER_QUARTER * third)
+    growing = steady & (last > _GROWTH_IN_ALL * first)
+    if not growing.any():
+        return []
+    what = "it" if simulated else "the innovation"
+    return [f"The error diverges: {what} reaches {last[growing].max():.3g} by t = {run.time[rows[-1]]:.6g}."]
+
+
+def _peaks(values: Array) -> Array:
+    """The largest size in each column, passing over missing samples."""
+    return np.array([np.fmax.reduce(np.abs(column), initial=0.0) for column in values.T])
+
+
+def _overflow(run: Trajectory, simulated: bool) -> list[str]:
+    watched = {"state": run.x, "estimate": run.xhat, "error": run.error} if simulated else {"estimate": run.xhat}
+    for name, values in watched.items():
+        if values is not None and not np.isfinite(values).all():
+            lost = run.time[np.argmin(np.isfinite(values).all(axis=1))]
+            return [f"The {name} is not a finite number from t = {lost:.6g} on."]
+    return []
+
+
+def _within_envelope(run: Trajectory, envelope: Array) -> Check:
+    norm = run.error_norm
+    assert norm is not None
+    beyond = norm > envelope * (1 + _ENVELOPE_SLACK)
+    k = beyond.argmax()
+    return decide(
+        "error within its envelope",
+        not beyond.any(),
+        "The error stays below the promised bound throughout the run.",
+        f"The error breaks its promised bound at t = {run.time[k]:.6g}: {norm[k]:.4g} against {envelope[k]:.4g}.",
+        witness=run.time[k],
+    )
