@@ -7,9 +7,8 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import unquote
 
-from observers._base import limits
+from observers._base import limits, reading
 from observers._base.errors import ObserverError
-from observers._files import reading
 from observers._scenario.scenario import Scenario, Source, load
 
 _PREFIX = "s="
