@@ -24,6 +24,8 @@ class Hints:
     with_data: keys of ``run``, besides ``xhat0``, that still apply to recorded data.
     together: optional matrices of ``observer`` that are given together or not at all.
     carried: by method, the settings that keep its design valid under the next method chosen.
+    any_plant: the method to change to when the typed poles were for quite another plant.
+    in_continuous_time: by method that needs discrete time, the one that takes its place.
     sliders: the paths that get a slider in a document without being selected.
     ranges: by path, a slider's ends from its value and the last result.
     playable: paths that are times, whose sliders can run by themselves.
@@ -34,6 +36,8 @@ class Hints:
     with_data: tuple[str, ...] = ()
     together: tuple[str, ...] = ()
     carried: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    any_plant: str | None = None
+    in_continuous_time: Mapping[str, str] = field(default_factory=dict)
     sliders: Callable[[Document], Sequence[str]] = _none
     ranges: Mapping[str, Range] = field(default_factory=dict)
     playable: tuple[str, ...] = ()
