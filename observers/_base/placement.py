@@ -1,64 +1,115 @@
 """Pole placement that takes repeated poles, redundant sensors and fixed modes, and verifies its answer."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from observers._base import progress
+from observers._base import eigenvectors, precise, scaling, spectrum
 from observers._base.arrays import Array, size_of
 from observers._base.checks import Check, decide, show, show_all
-from observers._base.errors import ObserverError, quiet
-from observers._base.structure import Split, slack, split, visibility
+from observers._base.errors import ObserverError
+from observers._base.structure import Split, split, visibility
 
+# All are relative to the size of the pole in question.
 _TOLERANCE = 1e-6
+_GOOD = 1e-3  # as good as exact for any use; poles nearer each other than this count as repeated
+_USABLE = 0.1  # a gain that misses by more is refused
+_CLOSE = 0.05  # neighbours this near make a pole sensitive
+_FOUR_DIGITS = 5e-4  # how well an unobservable eigenvalue must be typed
+
+_REDUNDANT = 1e-10  # a sensor that adds less than this to the others is a combination of them
+_ROBUST_FIRST, _ROBUST_AT_ALL = 30, 60  # states; SciPy's method is slow beyond
 
 
-def place(A: Array, C: Array, poles: Array, discrete: bool) -> Array:
-    """L such that A - L C has the given eigenvalues, or a refusal naming the eigenvalue in the way."""
-    parts = split(A, C)
+@dataclass(frozen=True)
+class Miss:
+    """How far recomputed eigenvalues lie from a request."""
+
+    distance: float
+    relative: float  # the worst, of that pole's own size
+    excess: float  # over what round-off explains: at most 1 for a hit
+
+    @property
+    def usable(self) -> bool:
+        return self.excess <= 1 or self.relative <= _USABLE
+
+
+def place(A: Array, C: Array, poles: Array, discrete: bool, parts: Split | None = None) -> Array:
+    """L such that A - L C has the given eigenvalues, as nearly as doubles allow, or a refusal naming the obstacle.
+
+    A computed pair that is already well scaled comes with its own ``parts``.
+    """
+    units = np.ones(len(A))
+    given = parts is not None
+    parts = parts or split(A, C)
     free, wanted = _without_fixed(parts, poles, discrete)
+    if not given:
+        speeds = scaling.Term(np.abs(free - discrete)[None], None, None, 1.0)
+        units = scaling.of_plant(A - discrete * np.eye(len(A)), C, False, speeds).states
+    must_be_stable = (spectrum.slack(wanted, discrete) > 0).all()
+    best: tuple[Miss, Array] | None = None
     closest = np.inf
-    for L in _attempts(A, C, parts, free):
-        if np.isfinite(L).all():
-            achieved = np.linalg.eigvals(A - L @ C)
-            distance, within = _miss(achieved, wanted, A, discrete)
-            if within and ((slack(achieved, discrete) > 0).all() or (slack(wanted, discrete) <= 0).any()):
-                return L
-            closest = min(closest, distance)
+    for L in _attempts(_Observable(A, C, parts, units), free):
+        if not np.isfinite(L @ C).all():
+            continue
+        achieved = spectrum.error_eigenvalues(A, L, C, discrete)
+        found = miss(achieved, wanted, A, discrete)
+        closest = min(closest, found.relative)
+        if not found.usable or (must_be_stable and (spectrum.slack(achieved, discrete) <= 0).any()):
+            continue
+        if found.excess <= 1:
+            return L
+        if best is None or found.excess < best[0].excess:
+            best = found, L
+    if best is not None:
+        return best[1]
     values, strengths = visibility(A, C)
     raise ObserverError(
         "poles",
-        f"these poles cannot be placed reliably: the best gain found misses by {closest:.2g}. The least observable "
-        f"eigenvalue is {show(values[strengths.argmin()])}; ask for poles nearer those of A, add a sensor, "
-        "or use kalman",
+        f"these poles cannot be placed reliably: in double precision the best gain found misses one by {closest:.2g} "
+        f"times its size. The least observable eigenvalue is {show(values[strengths.argmin()])}; "
+        "ask for poles nearer those of A, add a sensor, or use kalman",
     )
 
 
-def placement_check(A: Array, achieved: Array, poles: Array, discrete: bool) -> Check:
-    """Compare recomputed eigenvalues with the request, allowing fixed modes the digits they were typed to."""
-    distance, within = _miss(achieved, poles, A, discrete, 1e-3)
-    reason = f"Recomputed from L, the eigenvalues lie within {distance:.2g} of those asked for."
-    return decide("poles achieved", within, reason, reason, distance)
+def placement_check(A: Array, C: Array, achieved: Array, poles: Array, discrete: bool) -> tuple[Check, str]:
+    """Compare recomputed eigenvalues with the request. The text is what a verdict must add, if anything."""
+    found = miss(achieved, _without_fixed(split(A, C), poles, discrete)[1], A, discrete)
+    reason = f"Recomputed from L, the eigenvalues lie within {found.distance:.2g} of those asked for."
+    caveat = ""
+    if found.excess > 1:
+        caveat = (
+            f" In double precision the poles are met only to {found.relative:.1g} of their size; keep every digit of L."
+        )
+    good = found.excess <= 1 or found.relative <= _GOOD
+    return decide("poles achieved", good, reason + caveat, reason + caveat, found.distance), caveat
 
 
-def _scales(poles: Array, A: Array, discrete: bool) -> Array:
-    floor = 1.0 if discrete else 1e-3 * np.abs(poles).max() or size_of(A)
-    return np.maximum(np.abs(poles), floor)
+def _sizes(poles: Array, A: Array, discrete: bool) -> Array:
+    """Each pole's distance from standing still. One that stands still borrows the smallest of the others."""
+    sizes = np.minimum(np.abs(poles - 1), 1) if discrete else np.abs(poles)
+    if sizes.any():
+        return np.where(sizes > 0, sizes, sizes[sizes > 0].min())
+    return np.full(len(poles), 1.0 if discrete else size_of(np.linalg.eigvals(A)))
 
 
-def _miss(achieved: Array, poles: Array, A: Array, discrete: bool, tolerance: float = _TOLERANCE) -> tuple[float, bool]:
-    """The largest distance from a request, and whether round-off explains it.
+def miss(achieved: Array, poles: Array, A: Array, discrete: bool) -> Miss:
+    """A k-fold pole moves by the k-th root of a perturbation, but the mean of the cluster does not.
 
-    A k-fold pole moves by the k-th root of a perturbation, but the mean of the cluster does not. Poles that are merely
-    close get some of that allowance, up to a thousandth of their size.
+    Poles that are merely close get some of that allowance.
     """
-    scales = _scales(poles, A, discrete)
-    offsets = achieved[linear_sum_assignment(np.abs(poles[:, None] - achieved) ** 2)[1]] - poles
-    near, equal = ((np.abs(poles[:, None] - poles) <= reach * scales[:, None]).sum(axis=1) for reach in (0.05, 1e-3))
-    allowed = scales * np.maximum(tolerance ** (1 / equal), np.minimum(tolerance ** (1 / near), 1e-3))
-    within = (np.abs(offsets) <= allowed).all() and abs(offsets.mean()) <= tolerance * scales.max()
-    return float(np.abs(offsets).max()), bool(within)
+    sizes = _sizes(poles, A, discrete)
+    offsets = spectrum.matched(achieved, poles) - poles
+    apart = np.abs(poles[:, None] - poles) / sizes[:, None]
+    repeats, neighbours = apart <= _GOOD, apart <= _CLOSE
+    as_repeated = _TOLERANCE ** (1 / repeats.sum(axis=1))
+    as_close = np.minimum(_TOLERANCE ** (1 / neighbours.sum(axis=1)), _GOOD)
+    relative = np.abs(offsets) / sizes
+    drift = np.abs(neighbours @ offsets) / neighbours.sum(axis=1) / sizes
+    excess = max((relative / np.maximum(as_repeated, as_close)).max(), drift.max() / _TOLERANCE)
+    return Miss(float(np.abs(offsets).max()), float(relative.max()), float(excess))
 
 
 def _without_fixed(parts: Split, poles: Array, discrete: bool) -> tuple[Array, Array]:
@@ -66,8 +117,8 @@ def _without_fixed(parts: Split, poles: Array, discrete: bool) -> tuple[Array, A
     if not parts.fixed.size:
         return poles, poles
     taken = linear_sum_assignment(np.abs(parts.fixed[:, None] - poles))[1]
-    scales = np.maximum(np.abs(parts.fixed), 1.0 if discrete else 1e-3 * parts.size)
-    missing = parts.fixed[np.abs(parts.fixed - poles[taken]) > 5e-4 * scales]
+    sizes = np.maximum(np.abs(parts.fixed), float(discrete))
+    missing = parts.fixed[np.abs(parts.fixed - poles[taken]) > _FOUR_DIGITS * sizes + parts.doubt]
     free = np.delete(poles, taken)
     if missing.size or (free.imag > 0).sum() != (free.imag < 0).sum():
         named = show_all(missing if missing.size else parts.fixed)
@@ -79,78 +130,67 @@ def _without_fixed(parts: Split, poles: Array, discrete: bool) -> tuple[Array, A
     return free, np.concatenate([free, parts.fixed])
 
 
-def _attempts(A: Array, C: Array, parts: Split, poles: Array) -> Iterator[Array]:
-    """Gains to try, best conditioned first. Each solves the dual problem on the observable part."""
-    if not poles.size:
-        yield np.zeros(C.T.shape)
-        return
-    F = (parts.seen.T @ (A * parts.scale / parts.scale[:, None]) @ parts.seen).T
-    sensors = (C * parts.scale @ parts.seen).T
-    units = np.array([size_of(column) for column in sensors.T])
-    directions, strengths, mix = np.linalg.svd(sensors / units, full_matrices=False)
-    rank = int((strengths > 1e-10 * strengths[0]).sum())
-    G = directions[:, :rank]
+class _Observable:
+    """The observable part of a pair in the given units, with independent sensors: the dual pair (F, G)."""
 
-    def lift(K: Array) -> Array:
-        return parts.scale[:, None] * (parts.seen @ K.T / strengths[:rank] @ mix[:rank]) / units
+    def __init__(self, A: Array, C: Array, parts: Split, units: Array) -> None:
+        self.A, self.C = A, C
+        hidden = parts.hidden * (parts.scale / units)[:, None]
+        seen = np.linalg.qr(hidden, mode="complete")[0][:, hidden.shape[1] :]
+        self.into, self.back = seen.T / units, units[:, None] * seen
+        self.F = (self.into @ A @ self.back).T
+        sensors = C @ self.back
+        self.mix = np.diag([1 / size_of(row) for row in sensors])
+        directions, strengths, _ = np.linalg.svd(self.mix @ sensors, full_matrices=False)
+        self.rank = int((strengths > _REDUNDANT * strengths.max(initial=0)).sum())
+        if self.rank < len(C):
+            self.mix = directions[:, : self.rank].T @ self.mix
+        self.G = (self.mix @ sensors).T
 
-    if rank > 1 and len(F) <= 30 and (robust := _robust(F, G, poles)) is not None:
-        yield lift(robust)
-    K = _deflate(F, G, poles)
-    yield lift(K)
-    if np.isfinite(K).all():
-        yield lift(K + _deflate(F - G @ K, G, poles))
-    yield lift(_deflate(F, G, poles[::-1]))
-    if rank > 1 and 30 < len(F) <= 60 and (robust := _robust(F, G, poles)) is not None:
-        yield lift(robust)
+    def gain(self, K: Array) -> Array:
+        return self.back @ K.T @ self.mix
 
-
-def _robust(F: Array, G: Array, poles: Array) -> Array | None:
-    """SciPy spends the freedom of several sensors on well-conditioned eigenvectors, where it applies."""
-    from scipy.signal import place_poles  # slow to import
-
-    with quiet():
+    def corrected(self, L: Array, poles: Array) -> Array:
+        """L plus the gain on one blend of the sensors that places the poles: Ackermann's formula, in fractions."""
+        blend = precise.exact(precise.nudged(np.ones((1, self.rank)), 0.5 * (self.rank > 1), 0) @ self.mix)
+        A, C, start, into, back = map(precise.exact, (self.A, self.C, L, self.into, self.back))
+        F = (into * back).solve(into * (A - start * C) * back)
+        n, rows = len(self.F), [blend * C * back]
+        for _ in range(n - 1):
+            rows.append(rows[-1] * F)
         try:
-            return np.asarray(place_poles(F, G, poles, maxiter=3).gain_matrix)
-        except ValueError:
-            return None
+            column = precise.stacked(rows).solve(precise.exact(np.eye(n)[:, -1:]))
+            for pole in poles[poles.imag >= 0]:
+                real, imaginary = precise.exact(np.array([[pole.real, pole.imag]])).entries()
+                shifted = F * column - column * real
+                column = F * shifted - shifted * real + column * imaginary**2 if imaginary else shifted
+            return precise.rounded(start + back * column * blend)
+        except (ZeroDivisionError, OverflowError):  # the blend does not see everything, or the gain is too large
+            return np.full(L.shape, np.nan)
 
 
-def _deflate(F: Array, G: Array, poles: Array) -> Array:
-    """K with eig(F - G K) = poles: assign an eigenvector, split it off orthogonally, and repeat on the rest.
-
-    A repeated real pole takes as many eigenvectors at once as there are sensors, so deadbeat needs the fewest steps.
-    """
-    K, basis = np.zeros(G.T.shape), np.eye(len(F))
-    weight = max(size_of(F), size_of(poles))
-    G = G * weight
-    waiting = [pole for pole in poles if pole.imag >= 0]
-    while waiting:
-        progress.report(1 - len(F) / len(basis), "Placing poles")
-        pole, n = waiting[0], len(F)
-        pencil = np.hstack([F - (pole if pole.imag else pole.real) * np.eye(n), -G])
-        kernel = np.linalg.qr(pencil.conj().T, mode="complete")[0][:, n:]
-        _, strengths, mix = np.linalg.svd(kernel[:n], full_matrices=False)
-        options = kernel @ mix.conj().T
-        if pole.imag:
-            count, chosen = 1, _widest_plane(options, n)
-        else:
-            count = max(1, min(waiting.count(pole), int((strengths > 1e-7 * strengths[0]).sum())))
-            chosen = options[:, :count]
-        for _ in range(count):
-            waiting.remove(pole)
-        turn, triangle = np.linalg.qr(chosen[:n], mode="complete")
-        done = chosen.shape[1]
-        K += weight * chosen[n:] @ np.linalg.pinv(triangle[:done], rtol=0) @ (basis @ turn[:, :done]).T
-        rest = turn[:, done:]
-        F, G, basis = rest.T @ F @ rest, rest.T @ G, basis @ rest
-    return K
-
-
-def _widest_plane(options: Array, n: int) -> Array:
-    """Real and imaginary parts of the eigenvector, among a few, whose two parts are most independent."""
-    mixes = [options[:, 0]]
-    if options.shape[1] > 1:
-        mixes += [(options[:, 0] + phase * options[:, 1]) / 2**0.5 for phase in (1, 1j, -1j)]
-    planes = [np.column_stack([mix.real, mix.imag]) for mix in mixes]
-    return max(planes, key=lambda plane: np.linalg.svd(plane[:n], compute_uv=False)[-1])
+def _attempts(part: _Observable, poles: Array) -> Iterator[Array]:
+    """Gains to try, best conditioned first."""
+    none = np.zeros(part.C.T.shape)
+    F, G, several = part.F, part.G, part.rank > 1
+    in_fractions = len(part.A) <= precise.STATES
+    if not poles.size:
+        yield none
+        return
+    if in_fractions and not several:
+        yield part.corrected(none, poles)  # the one answer, correctly rounded
+        return
+    tried = []
+    if several and len(F) <= _ROBUST_FIRST and (K := eigenvectors.robust(F, G, poles)) is not None:
+        tried.append(part.gain(K))
+        yield tried[-1]
+    K = eigenvectors.deflate(F, G, poles)
+    tried.append(part.gain(K))
+    yield tried[-1]
+    if in_fractions:
+        yield from (part.corrected(L, poles) for L in (*tried, none) if np.isfinite(L).all())
+    if np.isfinite(K).all():
+        yield part.gain(K + eigenvectors.deflate(F - G @ K, G, poles))
+    yield part.gain(eigenvectors.deflate(F, G, poles[::-1]))
+    if several and _ROBUST_FIRST < len(F) <= _ROBUST_AT_ALL and (K := eigenvectors.robust(F, G, poles)) is not None:
+        yield part.gain(K)

@@ -13,6 +13,7 @@ from observers._base.arrays import Array
 
 Exact: TypeAlias = Any  # a flint.fmpq_mat, with + - * /, transpose, solve, det, rank, rref and charpoly
 
+STATES = 24  # the most for which fractions are quick enough to decide whatever is in doubt
 _ROOT_BITS = 64  # a little more than a double holds
 _precision_lock = RLock()
 
@@ -64,6 +65,11 @@ def kernel(M: Exact) -> Exact:
     basis, nullity = numerators.nullspace()
     columns = [entry for row in basis.tolist() for entry in row[:nullity]]
     return flint.fmpq_mat(M.ncols(), nullity, columns)
+
+
+def minor(M: Exact, indices: list[int]) -> Any:
+    """The determinant of those rows and the same columns."""
+    return flint.fmpq_mat([[M[i, j] for j in indices] for i in indices]).det()
 
 
 def nudged(M: Array, amount: float, pattern: int) -> Array:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from observers._base.errors import ObserverError
 
 _TYPED = 1e-8  # asymmetry or negativity that the digits of a pasted matrix explain
-_SINGULAR = 1e-13  # a correlation matrix with a smaller eigenvalue has lost it to round-off
+SINGULAR = 1e-13  # a correlation matrix with a smaller eigenvalue has lost it to round-off
 _DUST = 1e-14  # of the largest entry: what round-off leaves of a row that should be zero
 
 
@@ -26,7 +26,7 @@ def lowest(M: NDArray[Any]) -> float:
 
 
 def is_singular(M: NDArray[Any]) -> bool:
-    return lowest(M) < _SINGULAR
+    return lowest(M) < SINGULAR
 
 
 def _is_sound(M: NDArray[Any]) -> bool:

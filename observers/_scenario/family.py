@@ -24,7 +24,7 @@ class Outcome:
     ``verdict`` is the design's claim, which ``verdict.compose`` weighs against the rest. The claim is withdrawn
     unless all ``premises`` hold, and refuted if any ``evidence`` fails or the error's norm passes ``envelope`` at
     some instant. With ``error_poles`` a recording's innovations are tested against the model; ``time_invariant`` says
-    that those poles are exactly the error's.
+    that those poles are exactly the error's, and ``residuals`` stand in for innovations that the observer makes zero.
     """
 
     design: Mapping[str, Any]
@@ -37,6 +37,7 @@ class Outcome:
     envelope: Array | None = None
     error_poles: Array | None = None
     time_invariant: bool = False
+    residuals: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -125,7 +125,7 @@ CONSTANTS = Field("constants", "constants", "Named constants for formulas", defa
 L = Field("L", "matrix", "Observer gain", "np", required=True)
 POLES = Field("poles", "poles", "Eigenvalues of A - LC", "n", required=True)
 Q = Field("Q", "covariance", "Process noise covariance", "nn", required=True)
-R = Field("R", "covariance", "Measurement noise covariance", "pp", required=True, low=1)
+R = Field("R", "covariance", "Measurement noise covariance", "pp", required=True)
 STEPS = Field("steps", "integer", "Steps", default=50, low=1, high=limits.STEPS, discrete=True)
 HORIZON = (
     Field("duration", "positive", "Duration", default=10.0, discrete=False),

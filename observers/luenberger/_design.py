@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from observers._base import arrays, equations, linear, placement, structure
+from observers._base import arrays, equations, linear, placement, scaling, structure
 from observers._base.arrays import Array
 from observers._base.checks import Check, decide, verdict
 from observers._base.errors import ObserverError, guarded
 
 _CONDITION = 1e6
+_VANISHED = 1e-12  # of the peak error: round-off
+_DEADBEAT = 1e-6  # of the peak error: the most that may be left after n steps
 
 
 @dataclass(frozen=True)
@@ -37,23 +39,13 @@ def analyse(A: Any, C: Any, L: Any, *, dt: float = 0) -> Design:
 
 
 def _checked(A: Array, C: Array, L: Array, discrete: bool, poles: Array | None = None) -> Design:
-    values = structure.error_eigenvalues(A, L, C)
+    values = structure.error_eigenvalues(A, L, C, discrete)
     observable, detectable = structure.observability(A, C, discrete)
     stable = structure.stability(values, discrete)
     if stable.holds and poles is not None and (structure.slack(poles, discrete) <= 0).any():
         stable = structure.stability(poles, discrete)  # only round-off moved a pole off the edge
-    condition = structure.eigenvector_condition(A - L @ C)
-    conditioning = decide(
-        "eigenvectors well conditioned",
-        condition < _CONDITION,
-        f"The eigenvectors have condition number {condition:.3g}: the error never exceeds that many times its start."
-        if stable.holds
-        else f"The eigenvectors have condition number {condition:.3g}.",
-        f"The eigenvectors have condition number {condition:.3g}, as with repeated poles: "
-        "the eigenvalues are sensitive to model error, and the error may peak first.",
-        condition,
-    )
-    if stable.holds:
+    conditioning = _conditioning(A - L @ C, C, stable.holds)
+    if stable.holds and detectable.holds:
         conclusion = verdict("holds", f"The error converges from any start. {stable.reason}")
     else:
         conclusion = verdict(
@@ -62,13 +54,33 @@ def _checked(A: Array, C: Array, L: Array, discrete: bool, poles: Array | None =
     return Design(L, values, (observable, detectable, stable, conditioning), conclusion)
 
 
+def _conditioning(M: Array, C: Array, stable: bool) -> Check:
+    """The figure bounds the error's norm in the user's units; the judgement is made in natural ones."""
+    condition = structure.eigenvector_condition(M)
+    natural = structure.eigenvector_condition(scaling.of_plant(M, C, False).dynamics(M))
+    figure = f"The eigenvectors have condition number {condition:.3g}"
+    return decide(
+        "eigenvectors well conditioned",
+        natural < _CONDITION,
+        f"{figure}: the error never exceeds that many times its start." if stable else f"{figure}.",
+        f"{figure}, and not merely by the choice of units: the eigenvalues are repeated or sensitive to model error, "
+        "and the error may peak first.",
+        condition,
+    )
+
+
 @guarded
 def place(A: Any, C: Any, poles: Any, *, dt: float = 0) -> Design:
     """Put the eigenvalues of A - L C at ``poles``, which may repeat and must include any unobservable ones."""
     A, C = arrays.pair(A, C)
     poles, discrete = arrays.poles("poles", poles, len(A)), _is_discrete(dt)
     design = _checked(A, C, placement.place(A, C, poles, discrete), discrete, poles)
-    return replace(design, checks=(*design.checks, placement.placement_check(A, design.eigenvalues, poles, discrete)))
+    return _with_check(design, *placement.placement_check(A, C, design.eigenvalues, poles, discrete))
+
+
+def _with_check(design: Design, check: Check, caveat: str = "") -> Design:
+    conclusion = verdict(design.verdict.status, design.verdict.reason + caveat)
+    return replace(design, checks=(*design.checks, check), verdict=conclusion)
 
 
 @guarded
@@ -79,13 +91,8 @@ def deadbeat(A: Any, C: Any) -> Design:
         L = placement.place(A, C, np.zeros(len(A), complex), True)
     except ObserverError as error:
         raise ObserverError("C", f"no deadbeat gain: {error.cause.split(';')[0]}") from None
-    design, M = _checked(A, C, L, True), A - L @ C
-    power, steps = M, 1
-    peak = max(1.0, np.abs(M).max())
-    while steps < len(A) and np.abs(power).max() > 1e-12 * peak:
-        power, steps, peak = M @ power, steps + 1, max(peak, np.abs(power).max())
-    left = np.abs(power).max() / peak
-    if not left <= 1e-6:
+    steps, left = _steps_to_vanish(A, C, L)
+    if not left <= _DEADBEAT:
         raise ObserverError(
             "C",
             f"no reliable deadbeat gain: round-off leaves {left:.1g} of the peak error after {steps} steps; "
@@ -94,7 +101,19 @@ def deadbeat(A: Any, C: Any) -> Design:
     finite = Check(
         "deadbeat", "holds", f"(A - LC)^{steps} vanishes, so the error is gone after {steps} step(s).", float(left)
     )
-    return replace(design, checks=(*design.checks, finite))
+    return _with_check(_checked(A, C, L, True), finite)
+
+
+def _steps_to_vanish(A: Array, C: Array, L: Array) -> tuple[int, float]:
+    """The first power of A - L C that is round-off, or the n-th, and its size against the peak in natural units."""
+    M = scaling.of_plant(A, C, True).dynamics(A - L @ C)
+    power, steps = M, 1
+    peak = max(1.0, np.abs(M).max())
+    while steps < len(A) and np.abs(power).max() > _VANISHED * peak:
+        peak = max(peak, np.abs(power).max())
+        power = M @ power
+        steps += 1
+    return steps, float(np.abs(power).max() / peak)
 
 
 @guarded
@@ -102,13 +121,11 @@ def kalman(A: Any, C: Any, Q: Any, R: Any, *, dt: float = 0) -> Design:
     """The steady-state Kalman gain for process covariance Q and measurement covariance R.
 
     In discrete time ``L`` is the predictor gain A P C' (C P C' + R)^-1, and ``L_filter`` is the same without A.
+    There R may be singular, as long as C P C' + R is not.
     """
     A, C = arrays.pair(A, C)
-    Q, R, discrete = (
-        arrays.covariance("Q", Q, len(A)),
-        arrays.covariance("R", R, len(C), definite=True),
-        _is_discrete(dt),
-    )
+    discrete = _is_discrete(dt)
+    Q, R = arrays.covariance("Q", Q, len(A)), arrays.covariance("R", R, len(C), definite=not discrete)
     steady = equations.steady_state(A, C, Q, R, discrete)
     design = _checked(A, C, steady.L, discrete)
     if steady.marginal.size:
@@ -120,8 +137,7 @@ def kalman(A: Any, C: Any, Q: Any, R: Any, *, dt: float = 0) -> Design:
                 "so the gain ignores it.",
             ),
         )
-    L_filter = equations.filter_gain(C, R, steady.P) if discrete else None
-    return replace(design, checks=(*design.checks, steady.check()), P=steady.P, L_filter=L_filter)
+    return replace(_with_check(design, steady.check(), steady.caveat), P=steady.P, L_filter=steady.L_filter)
 
 
 @guarded

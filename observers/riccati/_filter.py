@@ -48,7 +48,7 @@ class KalmanFilter(Stepper):
         n = len(model.A)
         self._B, self._step = arrays.input_matrix(B, n), model.step(1)
         super().__init__(n, len(model.C), self._B.shape[1])
-        self.P = arrays.covariance("P0", P0, n)
+        self.P = self._P0 = arrays.covariance("P0", P0, n)
         self._S = arrays.root(self.P)
         self.prediction = self.filtered = arrays.start("xhat0", xhat0, n)
         self._freeze_step = (
@@ -56,9 +56,9 @@ class KalmanFilter(Stepper):
         )
         if freeze_step is not None:
             with np.errstate(all="ignore"):
-                self._frozen = equations.filter_gain(
-                    model.C, model.R, flow(self._step, self.P, int(self._freeze_step))[-1]
-                )
+                P = flow(self._step, self.P, int(self._freeze_step))
+                model.require_innovations(P)
+                self._frozen = equations.filter_gain(model.C, model.R, P[-1])
 
     def _advance(self, y: Array, u: Array) -> Array:
         A, C, R, xhat, there = self._model.A, self._model.C, self._model.R, self.prediction, ~np.isnan(y)
@@ -66,9 +66,10 @@ class KalmanFilter(Stepper):
         if self.k >= self._freeze_step:
             self.filtered = xhat + self._frozen @ present(self.innovation)
         else:
+            self._model.require_innovations(self.P[None], there, self._P0)
             C, R = C[there], R[np.ix_(there, there)]
             self.filtered = xhat + equations.filter_gain(C, R, self.P) @ self.innovation[there]
-            self._S = (self._step if there.all() else Step(A, whitened(C, R), self._step.W)).advance(self._S)
+            self._S = (self._step if there.all() else self._model.step(1, there)).advance(self._S)
             self.P = arrays.symmetric(self._S @ self._S.T)
         self.prediction = A @ self.filtered + self._B @ u
         return xhat
@@ -88,6 +89,7 @@ class KalmanFilter(Stepper):
                 rows.append((self._feed(y[k], u[k]), self.filtered, P, self.innovation))
             return FilterRun(*(np.array(column) for column in zip(*rows, strict=True)))
         P = flow(self._step, self.P, int(min(count, self._freeze_step)))
+        self._model.require_innovations(P, None, self._P0)
         gains = equations.filter_gain(C, R, P)
         xhat = linear.propagate_varying(
             A - np.tensordot(A @ gains, C, 1), self.prediction, applied(gains, y) @ A.T + u @ self._B.T
@@ -123,7 +125,8 @@ def forced_step(model: Model, h: float, there: Array | None = None) -> Step:
     A = np.zeros((2 * n + p, 2 * n + p))
     A[:n, : 2 * n] = np.hstack([model.A, np.eye(n)])
     H = whitened(np.hstack([model.C, np.zeros((p, n)), np.eye(p)])[there], model.R[np.ix_(there, there)])
-    return step_map(A, H, linalg.block_diag(model.Q, np.zeros((n + p, n + p))), h, False)
+    units = np.concatenate([model.units.states, model.units.states * model.units.rate, model.units.outputs])
+    return step_map(A, H, linalg.block_diag(model.Q, np.zeros((n + p, n + p))), h, False, units)
 
 
 def closed_loop(step: Step, P: Array) -> tuple[Array, Array]:
@@ -153,7 +156,7 @@ def follow_continuous(
         step = steps[index[k]]
         F, G = closed_loop(step, S @ S.T)
         xhat.append(F @ xhat[-1] + G @ forcing[k])
-        S = Step(step.A[:n, :n], step.H[:, :n], step.W[:n]).advance(S)
+        S = Step(step.A[:n, :n], step.H[:, :n], step.W[:n], step.units[:n]).advance(S)
     rest = recording.follow_continuous(
         model.A, model.C, L, xhat[-1], data.time[frozen:], data.y[frozen:], push[frozen:]
     )

@@ -5,15 +5,18 @@ into one of the same form, so a long or stiff interval is built by doubling a sh
 P = S S' are propagated, which keeps P symmetric and positive semidefinite by construction.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from observers._base import arrays, limits, progress
+from observers._base import arrays, equations, limits, progress, scaling, semidefinite
 from observers._base.arrays import Array
 from observers._base.errors import ObserverError, guarded
+
+_REMEMBERED = 1e-13  # square roots keep a variance down to the square of this, of what it started as
 
 
 @dataclass(frozen=True)
@@ -27,20 +30,46 @@ class Model:
     @classmethod
     def read(cls, A: Any, C: Any, Q: Any, R: Any, dt: Any) -> "Model":
         A, C = arrays.pair(A, C)
-        return cls(
-            A,
-            C,
-            arrays.covariance("Q", Q, len(A)),
-            arrays.covariance("R", R, len(C), definite=True),
-            arrays.number("dt", dt, 0),
-        )
+        dt = arrays.number("dt", dt, 0)
+        return cls(A, C, arrays.covariance("Q", Q, len(A)), arrays.covariance("R", R, len(C), definite=not dt), dt)
 
     @property
     def discrete(self) -> bool:
         return self.dt > 0
 
-    def step(self, h: float) -> "Step":
-        return step_map(self.A, whitened(self.C, self.R), self.Q, h, self.discrete)
+    @cached_property
+    def units(self) -> scaling.Scaling:
+        return scaling.of_filter(self.A, self.C, self.Q, self.R, self.discrete)
+
+    @cached_property
+    def exact_sensor(self) -> bool:
+        return semidefinite.is_singular(self.R)
+
+    def gain(self, P: Array) -> Array:
+        return equations.kalman_gain(self.A, self.C, self.R, P, self.discrete)
+
+    def step(self, h: float, there: Array | None = None) -> "Step":
+        """Over an interval h, with the sensors that are ``there``: by default all."""
+        C, R = (self.C, self.R) if there is None else (self.C[there], self.R[np.ix_(there, there)])
+        if not self.exact_sensor or not len(C):
+            return step_map(self.A, whitened(C, R), self.Q, h, self.discrete, self.units.states)
+        return replace(step_map(self.A, C, self.Q, h, True, self.units.states), V=arrays.root(R))
+
+    def require_innovations(self, P: Array, there: Array | None = None, P0: Array | None = None) -> None:
+        """Refuse a stack of covariances, which began at ``P0`` or its first, if C P C' + R is singular for one."""
+        C, R = (self.C, self.R) if there is None else (self.C[there], self.R[np.ix_(there, there)])
+        if not self.exact_sensor or not len(C):
+            return
+        terms = np.abs(P) + _REMEMBERED * np.abs(P[0] if P0 is None else P0)
+        sizes = np.sqrt(np.diagonal(np.abs(C) @ terms @ np.abs(C).T + R, axis1=1, axis2=2))
+        sizes = np.where(sizes > 0, sizes, 1)
+        lowest = np.linalg.eigvalsh((C @ P @ C.T + R) / sizes[:, None] / sizes[..., None])[:, 0]
+        if (lowest < semidefinite.SINGULAR).any():
+            raise ObserverError(
+                "R",
+                "is singular, and so C P C' + R becomes: a sensor without noise reads something that is already known "
+                "exactly. Give it some noise, or raise Q or P0",
+            )
 
 
 def whitened(C: Array, R: Array) -> Array:
@@ -50,14 +79,25 @@ def whitened(C: Array, R: Array) -> Array:
 
 @dataclass(frozen=True)
 class Step:
+    """The map above. ``units`` are the states' natural ones. ``V`` is a root of the sensors' noise, where not I."""
+
     A: Array
     H: Array
     W: Array
+    units: Array
+    V: Array | None = None
+
+    def within(self, units: Array) -> "Step":
+        """The same map for states measured in ``units``."""
+        return Step(
+            self.A * units / units[:, None], self.H * units, self.W / units[:, None], self.units / units, self.V
+        )
 
     def advance(self, S: Array) -> Array:
-        """The next square factor, for one factor or a stack, by triangularising [I, H S, 0; 0, A S, W]."""
+        """The next square factor, for one factor or a stack, by triangularising [V, H S, 0; 0, A S, W]."""
         p, n, width = len(self.H), len(self.A), S.shape[-1]
-        if S.ndim == 3 and p <= 4 and not self.W.any():  # with nothing to add, Potter's update saves the factorisation
+        if S.ndim == 3 and p <= 4 and not self.W.any() and self.V is None:
+            # With nothing to add, Potter's update saves the factorisation.
             for row in self.H:
                 seen = np.einsum("i,kij->kj", row, S)
                 variance = 1 + np.einsum("kj,kj->k", seen, seen)[:, None]
@@ -66,21 +106,27 @@ class Step:
         array = np.zeros((*S.shape[:-2], p + max(width + self.W.shape[1], n), p + n))
         # The rows of S come first: Householder's method then keeps its digits under a huge P.
         array[..., :width, :] = S.mT @ np.vstack([self.H, self.A]).T
-        array[..., width : width + p, :p] = np.eye(p)
+        array[..., width : width + p, :p] = np.eye(p) if self.V is None else self.V.T
         array[..., width + p : width + p + self.W.shape[1], p:] = self.W.T
         return np.asarray(np.linalg.qr(array, mode="r"))[..., p:, p:].mT
 
     def doubled(self) -> "Step":
         seen = self.H @ self.W
         through = self.A - self.W @ seen.T @ np.linalg.solve(np.eye(len(seen)) + seen @ seen.T, self.H @ self.A)
-        H = Step(self.A.T, self.W.T, self.H.T).advance(self.H.T).T if self.H.any() else self.H
-        return Step(self.A @ through, H, self.advance(self.W) if self.W.any() else self.W)
+        H = Step(self.A.T, self.W.T, self.H.T, 1 / self.units).advance(self.H.T).T if self.H.any() else self.H
+        return Step(self.A @ through, H, self.advance(self.W) if self.W.any() else self.W, self.units)
 
 
-def step_map(A: Array, H: Array, Q: Array, h: float, discrete: bool) -> Step:
+def step_map(A: Array, H: Array, Q: Array, h: float, discrete: bool, units: Array) -> Step:
+    units = scaling.binary(units)
     if discrete:
         W = arrays.root(Q)
-        return Step(A, H, W[:, W.any(axis=0)])
+        return Step(A, H, W[:, W.any(axis=0)], units)
+    scaled = _continuous_step(A * units / units[:, None], H * units, Q / units / units[:, None], h)
+    return scaled.within(1 / units)
+
+
+def _continuous_step(A: Array, H: Array, Q: Array, h: float) -> Step:
     n, G = len(A), H.T @ H
     rate = max(np.linalg.norm(A, 1), np.sqrt(np.linalg.norm(Q, 1)) * np.sqrt(np.linalg.norm(G, 1)), 1 / h)
     unit = rate / np.linalg.norm(G, 1) if G.any() else arrays.size_of(Q) / rate  # of P, balancing the Hamiltonian
@@ -88,7 +134,7 @@ def step_map(A: Array, H: Array, Q: Array, h: float, discrete: bool) -> Step:
     flow = linalg.expm(np.block([[A, Q / unit], [G * unit, -A.T]]) * (h / 2.0**halvings))
     back = np.linalg.inv(flow[n:, n:])
     seen = arrays.root(arrays.symmetric(back @ flow[n:, :n]) / unit).T if G.any() else np.zeros((0, n))
-    step = Step(back.T, seen, arrays.root(arrays.symmetric(flow[:n, n:] @ back) * unit))
+    step = Step(back.T, seen, arrays.root(arrays.symmetric(flow[:n, n:] @ back) * unit), np.ones(n))
     for done in range(halvings):
         if G.any() and np.abs(step.A).max() > 1e4 and np.abs(np.linalg.eigvals(step.A)).max() > 1e4:
             factor = 2.0 ** (halvings - done)
@@ -103,9 +149,14 @@ def step_map(A: Array, H: Array, Q: Array, h: float, discrete: bool) -> Step:
 def flow(step: Step, P0: Array, steps: int) -> Array:
     """P at instants 0 to ``steps``, cut short once it has settled: the last one then holds for the rest."""
     limits.require("steps", "instants x states^2", (steps + 1) * P0.size, limits.COVARIANCE_VALUES)
+    squares = np.outer(step.units, step.units)
+    return _natural_flow(step.within(step.units), P0 / squares, steps) * squares
+
+
+def _natural_flow(step: Step, P0: Array, steps: int) -> Array:
     length, jump = 1, step
     shorter = 4 if step.W.any() else 1.5  # with process noise P soon settles, and then only the block length counts
-    while shorter * length**2 <= steps and length < 256 and np.abs(jump.A).max() < 1e3:
+    while step.V is None and shorter * length**2 <= steps and length < 256 and np.abs(jump.A).max() < 1e3:
         longer = jump.doubled()
         if not np.abs(longer.A).max() < 1e3:
             break
@@ -163,4 +214,6 @@ def covariances(
     """P at instants 0 to ``steps``. With ``dt = 0`` the differential equation is solved exactly over ``duration``."""
     model, steps = Model.read(A, C, Q, R, dt), arrays.integer("steps", steps, 1, limits.STEPS)
     h = model.dt or arrays.positive("duration", duration) / steps
-    return held(flow(model.step(h), arrays.covariance("P0", P0, len(model.A)), steps), steps + 1)
+    P = flow(model.step(h), arrays.covariance("P0", P0, len(model.A)), steps)
+    model.require_innovations(P)
+    return held(P, steps + 1)

@@ -5,12 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from observers._base import arrays, equations, limits, progress, structure
+from observers._base import arrays, equations, limits, scaling, semidefinite, structure
 from observers._base.arrays import Array
-from observers._base.checks import Check, decide, show_all, verdict
-from observers._base.errors import ObserverError, guarded
+from observers._base.checks import Check, show_all, verdict
+from observers._base.errors import ObserverError, guarded, unknown
 from observers._base.experiment import Experiment
-from observers.riccati._flow import Model, flow, held, whitened
+from observers.riccati import _certificates, _instants
+from observers.riccati._certificates import Start
+from observers.riccati._flow import Model, flow, held
+
+_AT_LEAST = 1e-12  # of the variances: how far below Q a typed Q0 may fall by round-off
+_ON_A_SAMPLE = 1e-9  # of the sample interval
 
 
 @dataclass(frozen=True)
@@ -48,178 +53,152 @@ def strong_solution(A: Any, C: Any, Q: Any, R: Any, *, dt: float = 1) -> Array:
 @guarded
 def certified_start(A: Any, C: Any, Q: Any, R: Any, Q0: Any = None, *, dt: float = 1) -> Array:
     """A P0 that is safe to freeze at every instant: the algebraic solution for a Q0 >= Q, by default Q + I."""
-    model = Model.read(A, C, Q, R, dt)
+    return _certified_start(Model.read(A, C, Q, R, dt), Q0)[0]
+
+
+def _certified_start(model: Model, Q0: Any) -> tuple[Array, Start]:
     Q0 = model.Q + np.eye(len(model.A)) if Q0 is None else arrays.covariance("Q0", Q0, len(model.A))
-    if (lowest := np.linalg.eigvalsh(Q0 - model.Q)[0]) < -1e-12 * np.abs(Q0).max():
+    if semidefinite.lowest(Q0 - model.Q + _AT_LEAST * np.diag(np.diag(Q0))) < 0:
+        lowest = np.linalg.eigvalsh(Q0 - model.Q)[0]
         raise ObserverError("Q0", f"a certified start needs Q0 >= Q, but Q0 - Q has the eigenvalue {lowest:.4g}")
     steady = equations.steady_state(model.A, model.C, Q0, model.R, model.discrete, "Q0")
-    if (quiet := _unreached(model, Q0)).size:
+    if (quiet := _certificates.unreached(model, Q0)).size:
         raise ObserverError("Q0", f"(A, Q0) is not stabilizable: Q0 puts no noise into the mode {show_all(quiet)}")
-    return steady.P
+    return steady.P, Start.made_from(model, Q0)
 
 
-def _unreached(model: Model, Q: Array, floor: float = 0) -> Array:
-    """The modes that keep (A, Q) from being stabilizable. Variances up to ``floor`` are round-off."""
-    values, vectors = np.linalg.eigh(Q)
-    W = vectors[:, values > floor] if floor else arrays.root(Q)
-    return structure.split(model.A.T, W.T).unstable(model.discrete)
+def _start(model: Model, P0: Any, Q0: Any) -> tuple[Array, Start]:
+    if isinstance(P0, str) and P0.isalpha() and P0 not in ("pi", "e"):
+        if P0 != "certified":
+            raise unknown("P0", "value", P0, ["certified"])
+        return _certified_start(model, Q0)
+    P0 = arrays.covariance("P0", P0, len(model.A))
+    model.require_innovations(P0[None])
+    return P0, Start.found_from(model, P0)
 
 
 @guarded
 def freezing(
-    A: Any, C: Any, Q: Any, R: Any, P0: Any, horizon: Experiment, *, dt: float = 1, freeze_at: float | None = None
+    A: Any,
+    C: Any,
+    Q: Any,
+    R: Any,
+    P0: Any,
+    horizon: Experiment,
+    *,
+    dt: float = 1,
+    freeze_at: float | None = None,
+    Q0: Any = None,
 ) -> Freezing:
-    """Check Theorems 1 to 4 and every frozen gain over the horizon. ``freeze_at`` is a time, by default the last."""
+    """Check Theorems 1 to 4 and every frozen gain over the horizon. ``freeze_at`` is a time, by default the last.
+
+    ``P0`` is a covariance, or "certified" for the :func:`certified_start` of ``Q0``.
+    """
     model = Model.read(A, C, Q, R, dt)
-    A, C, discrete = model.A, model.C, model.discrete
-    P0, time = arrays.covariance("P0", P0, len(A)), horizon._time(model.dt, len(A))
+    time = horizon._time(model.dt, len(model.A))
     freeze_at = time[-1] if freeze_at is None else arrays.number("freeze_at", freeze_at, 0)
-    freeze_at = round(freeze_at / model.dt) * model.dt if discrete else freeze_at
-    steady = equations.steady_state(A, C, model.Q, model.R, discrete)
+    freeze_at = round(freeze_at / model.dt) * model.dt if model.discrete else freeze_at
+    P0, start = _start(model, P0, Q0)
+    steady = equations.steady_state(model.A, model.C, model.Q, model.R, model.discrete)
     P, P_frozen = _solved(model, P0, time, freeze_at)
-    L = equations.kalman_gain(A, C, model.R, P_frozen, discrete)
-    poles, fake, gap, floor = _at_each_instant(model, P)
-    unsafe = structure.slack(poles, discrete).min(axis=1) <= 0
-    premises = _premises(model, fake[0], gap[0], floor[0])
-    proven = [
-        not unsafe[k] and gap[k] >= -floor[k] and not _unreached(model, Q_k, floor[k]).size
-        for k, Q_k in enumerate(fake)
-    ]
-    safe = _contracting(model, steady, P)
-    safe[: len(proven)] |= proven
-    start = float(time[safe.argmax()]) if safe.any() else None
-    overall = _overall(proven[0], start, time, held(unsafe, len(time)))
-    values = structure.error_eigenvalues(A, L, C)
-    stable = structure.stability(values, discrete, "the frozen A - LC", "stable at the chosen instant")
-    checks = (*premises, _monotone(gap, floor, time), overall, stable, steady.check())
+    poles = _instants.frozen_poles(model, P)
+    unsafe = structure.slack(poles, model.discrete).min(axis=1) <= 0
+    certified = start.certifies(model) and not unsafe.any()
+    first = 0 if certified else _first_safe(model, steady, P, unsafe)
+    certified_from = None if first is None else float(time[first])
+    overall = _overall(certified, certified_from, *_hazards(model, time, P, poles, first))
+    L = model.gain(P_frozen)
+    values = structure.error_eigenvalues(model.A, L, model.C, model.discrete)
+    stable = structure.stability(values, model.discrete, "the frozen A - LC", "stable at the chosen instant")
+    gap = _gaps(model, P, start)
     return Freezing(
         time=time,
         P=held(P, len(time)),
         frozen_eigenvalues=held(poles, len(time)),
         unsafe=held(unsafe, len(time)),
         gap=held(gap, len(time)),
-        certified=bool(proven[0]),
-        certified_from=start,
+        certified=certified,
+        certified_from=certified_from,
         freeze_at=float(freeze_at),
         L=L,
         eigenvalues=values,
         P_steady=steady.P,
         L_steady=steady.L,
-        checks=checks,
-        verdict=_conclusion(overall, stable, freeze_at, start),
+        checks=(*_certificates.premises(model, start), _monotone(start, gap), overall, stable, steady.check()),
+        verdict=_conclusion(overall, stable, freeze_at, certified_from),
     )
 
 
 def _solved(model: Model, P0: Array, time: Array, freeze_at: float) -> tuple[Array, Array]:
     """P over the horizon until it settles, and at ``freeze_at``, which may fall between or beyond the samples."""
     h = time[1]
-    limits.require(
-        "freeze_at",
-        "the number of samples before it",
-        freeze_at / h,
-        min(limits.STEPS, limits.COVARIANCE_VALUES / P0.size),
-    )
-    before = int(freeze_at / h + 1e-9)
+    most = min(limits.STEPS, limits.COVARIANCE_VALUES / P0.size)
+    limits.require("freeze_at", "the number of samples before it", freeze_at / h, most)
+    before = int(freeze_at / h + _ON_A_SAMPLE)
     P = flow(model.step(h), P0, max(len(time) - 1, before))
-    P_frozen, rest = P[min(before, len(P) - 1)], freeze_at - before * h
-    if not model.discrete and rest > 1e-9 * h:
+    model.require_innovations(P)
+    P_frozen = P[min(before, len(P) - 1)]
+    rest = freeze_at - before * h
+    if not model.discrete and rest > _ON_A_SAMPLE * h:
         P_frozen = flow(model.step(rest), P_frozen, 1)[-1]
     return P[: len(time)], P_frozen
 
 
-def _at_each_instant(model: Model, P: Array) -> tuple[Array, Array, Array, Array]:
-    """Frozen eigenvalues, the first few Q(t), the gap, and the gap's round-off.
+def _first_safe(model: Model, steady: equations.Steady, P: Array, unsafe: Array) -> int | None:
+    """The first sample from which every gain is proved stable, where the theorems fail at t = 0.
 
     Q(t) - Q keeps its inertia as t advances, except in the first n steps of a singular discrete plant, so only those
-    instants can meet the theorems' premises when t = 0 does not.
+    instants can meet the theorems' premises later.
     """
-    A, C, n = model.A, model.C, len(model.A)
-    poles, gap, floor = np.empty((len(P), n), complex), np.empty(len(P)), np.empty(len(P))
-    early, chunk = n + 1 if model.discrete and np.linalg.matrix_rank(A) < n else 1, max(n + 1, 200_000 // n**3)
-    for first in range(0, len(P), chunk):
-        progress.report(first / len(P), "Checking each instant")
-        part = slice(first, first + chunk)
-        poles[part] = np.sort_complex(
-            np.linalg.eigvals(A - equations.kalman_gain(A, C, model.R, P[part], model.discrete) @ C)
-        )
-        fake, size = equations.implied_noise(A, C, model.R, P[part], model.discrete)
-        gap[part], floor[part] = np.linalg.eigvalsh(fake - model.Q)[:, 0], 2e-12 * n * size
-        if not first:
-            opening = fake[:early]
-    return poles, opening, gap, floor
+    safe = _certificates.contracting(model, steady, P)
+    n = len(model.A)
+    if model.discrete and np.linalg.matrix_rank(scaling.of_plant(model.A, model.C, True).dynamics(model.A)) < n:
+        for k in range(1, min(n + 1, len(P))):
+            if safe[:k].any():
+                break
+            safe[k] |= Start.found_from(model, P[k]).certifies(model)
+    safe[: np.flatnonzero(unsafe).max(initial=-1) + 1] = False
+    return int(safe.argmax()) if safe.any() else None
 
 
-def _premises(model: Model, Q0: Array, gap: float, floor: float) -> list[Check]:
-    first, second = ("1", "2") if model.discrete else ("3", "4")
-    quiet, quiet0 = _unreached(model, model.Q), _unreached(model, Q0, floor)
-    return [
-        structure.detectability(structure.split(model.A, model.C), model.discrete),
-        decide(
-            "(A, Q) stabilizable",
-            not quiet.size,
-            f"Q drives every mode that does not decay, as Theorem {first} asks.",
-            f"Q puts no noise into the mode {show_all(quiet)}, so Theorem {first} does not apply; "
-            f"Theorem {second} still may.",
-            witness=quiet,
-        ),
-        decide(
-            "(A, Q(0)) stabilizable",
-            not quiet0.size,
-            f"The fake Q(0) drives every mode that does not decay, as Theorem {second} asks.",
-            f"The fake Q(0) puts no noise into the mode {show_all(quiet0)}.",
-            witness=quiet0,
-        ),
-        decide(
-            "Q(0) >= Q",
-            gap >= -floor,
-            "The fake Q(0) is at least Q: P starts out falling.",
-            f"Q(0) - Q has the eigenvalue {gap:.4g}: P starts out rising in some direction.",
-            gap,
-        ),
-    ]
+def _gaps(model: Model, P: Array, start: Start) -> Array:
+    """The smallest eigenvalue of Q(t) - Q at each instant. It cannot turn negative, except by round-off."""
+    excess = equations.implied_noise(model.A, model.C, model.R, P, model.discrete) - model.Q
+    gap = np.linalg.eigvalsh(excess)[:, 0]
+    gap[0] = start.gap
+    return np.maximum(gap, 0) if start.falling == "holds" else gap
 
 
-def _monotone(gap: Array, floor: Array, time: Array) -> Check:
-    rising = gap < -floor
-    return decide(
-        "P non-increasing",
-        not rising.any(),
-        "P never rises on this horizon.",
-        f"P rises in some direction at t = {time[rising.argmax()]:.6g}.",
-        gap.min(),
-    )
+def _monotone(start: Start, gap: Array) -> Check:
+    reasons = {
+        "holds": "P never rises.",
+        "fails": "P rises in some direction at t = 0.",
+        "undecided": "Round-off cannot tell whether P rises in some direction.",
+    }
+    return Check("P non-increasing", start.falling, reasons[start.falling], float(gap.min()))
 
 
-def _contracting(model: Model, steady: equations.Steady, P: Array) -> Array:
-    """Which P lie in a ball about the stabilising solution that they never leave and where every gain is stable.
-
-    The proof is in docs/riccati.md. X is a Lyapunov matrix of the steady filter, and distances are measured against it.
-    """
-    A, C, discrete = model.A, model.C, model.discrete
-    M = A - steady.L @ C
-    nowhere = np.zeros(len(P), bool)
-    if steady.marginal.size or not structure.is_stable(M, discrete):
-        return nowhere
-    try:
-        factor = np.linalg.cholesky(equations.lyapunov(M, np.eye(len(A)), discrete))
-    except np.linalg.LinAlgError:
-        return nowhere
-    inverse = np.linalg.inv(factor)
-    M = inverse @ M @ factor
-    room = 1 - np.linalg.norm(M, 2) if discrete else -np.linalg.eigvalsh(arrays.symmetric(M))[-1]
-    reach = np.linalg.norm(whitened(C, model.R + (C @ steady.P @ C.T if discrete else 0)) @ factor, 2) ** 2
-    return np.asarray(np.linalg.norm(inverse @ (P - steady.P) @ inverse.T, axis=(1, 2)) * reach < 0.99 * room)
+def _hazards(model: Model, time: Array, P: Array, poles: Array, first: int | None) -> tuple[Array, str, bool]:
+    """The unsafe instants before sample ``first``, those in words, and whether the search for them was complete."""
+    if model.discrete or first == 0:
+        instants = time[held(structure.slack(poles, model.discrete).min(axis=1) <= 0, len(time))]
+        return instants, f"at t = {show_all(instants, 4)}", True
+    count = len(P) if first is None else first + 1
+    found = _instants.search(model, time[:count], P[:count], poles[:count])
+    spans = [f"{begin:.3g}" if begin == end else f"{begin:.3g} to {end:.3g}" for begin, end in found.spans()]
+    more = f" and {len(spans) - 3} more stretches" if len(spans) > 3 else ""
+    return found.time[found.unsafe], f"at t = {', '.join(spans[:3])}{more}", found.complete
 
 
-def _overall(certified: bool, start: float | None, time: Array, unsafe: Array) -> Check:
+def _overall(certified: bool, start: float | None, unsafe: Array, when: str, complete: bool) -> Check:
     name = "safe to freeze"
     later = "" if start is None else f" Freezing is certified from t = {start:.6g} on."
-    if unsafe.any():
-        instants = show_all(time[unsafe], 4)
-        return Check(name, "fails", f"Unstable if frozen at t = {instants}.{later}", witness=time[unsafe][:100])
+    if unsafe.size:
+        return Check(name, "fails", f"Unstable if frozen {when}.{later}", witness=unsafe[:100])
     if certified:
         return Check(name, "holds", "Certified for all t: the gain may be frozen at any instant.")
-    return Check(name, "undecided", f"Stable on this horizon but not certified by the paper's theorems.{later}")
+    stable = "Stable on this horizon" if complete else "Stable at the instants examined (P moves too fast to see all)"
+    return Check(name, "undecided", f"{stable} but not certified by the paper's theorems.{later}")
 
 
 def _conclusion(overall: Check, stable: Check, freeze_at: float, start: float | None) -> Check:

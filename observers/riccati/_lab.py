@@ -66,10 +66,11 @@ def _compute(scenario: Scenario) -> Outcome:
     )
     design = freezing(
         *_model(scenario),
-        _start(scenario),
+        scenario.observer["P0"],
         _horizon(scenario),
         dt=scenario.dt,
         freeze_at=scenario.observer["freeze_at"],
+        Q0=scenario.observer["Q0"],
     )
     values = {"P0": design.P[0], "time": design.time, **{key: getattr(design, key) for key in _DESIGN}}
     series: dict[str, Any] = {"P": design.P, "gap": design.gap, "unsafe": design.unsafe}

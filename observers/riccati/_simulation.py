@@ -68,7 +68,9 @@ def simulate(
     def fixed_from(k: int, L: Array) -> tuple[Array, Array]:
         M = A - L @ C
         error = linear.respond(M, varying[k], (w - v @ L.T)[k:-1], s.h, discrete)
-        step = step_map(M, np.zeros((0, len(A))), arrays.symmetric(model.Q + L @ model.R @ L.T), s.h, discrete)
+        step = step_map(
+            M, np.zeros((0, len(A))), arrays.symmetric(model.Q + L @ model.R @ L.T), s.h, discrete, model.units.states
+        )
         covariance = held(flow(step, design.P[k], count - 1 - k), count - k)
         return np.concatenate([varying[:k], error]), np.concatenate([design.P[:k], covariance])
 
