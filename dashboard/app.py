@@ -1,122 +1,124 @@
-"""One visitor's page: the Panel component, its four figures, and the session behind them."""
+"""The Panel wiring: one component that holds a visitor's page, and the messages between the two."""
 
 import asyncio
 import gc
 import json
-import logging
 import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import panel as pn
-import param
-from panel.custom import Child, JSComponent
-from panel.io.state import set_curdoc
+from bokeh.document import Document
+from bokeh.document.events import MessageSentEvent
+from panel.custom import JSComponent
 from threadpoolctl import threadpool_limits
-from tornado.websocket import WebSocketClosedError
 
-from dashboard.controls import layout
-from dashboard.labs.frame import SLOTS
-from dashboard.render.plot import Plot
-from dashboard.state.session import Session
+from dashboard.controls.page import Page
+from dashboard.render import wire
 
-_WEB = Path(__file__).parent / "web"
+CHANNEL = "observer-lab"  # as in web/link.js
 
 
-def _web(*names: str) -> str:
-    return "\n".join((_WEB / name).read_text(encoding="utf-8") for name in names)
+def _web(pattern: str) -> str:
+    files = sorted((Path(__file__).parent / "web").glob(pattern))
+    return "\n".join(file.read_text(encoding="utf-8") for file in files)
 
 
 class Surface(JSComponent):
-    """The page's frame. Its state starts as ``initial`` and changes by message, in both directions.
+    """The page's frame: every script of ``web`` as one module, and every style sheet."""
 
-    Parameters would do, but on each change of one Panel walks every model of the four figures.
-    """
+    _esm = _web("*.js")
+    _stylesheets = [_web("*.css")]  # noqa: RUF012
 
-    error, eigenvalues, states, view = Child(), Child(), Child(), Child()
-    initial = param.String(doc="JSON: each area's controls (see ``ui``), the look, and counters")
-
-    _esm = _web("controls.js", "keeping.js", "page.js")
-    _stylesheets = [_web("page.css")]  # noqa: RUF012
-
-    def __init__(self, receive: Callable[[Any], None], **parameters: Any) -> None:
-        super().__init__(**parameters)
+    def __init__(self, receive: Callable[[Any], None]) -> None:
+        super().__init__(sizing_mode="stretch_both", margin=0)
         self._receive = receive
 
-    def _handle_msg(self, message: Any) -> None:
-        self._receive(message)
+    def _handle_msg(self, text: str) -> None:
+        self._receive(json.loads(text))
+
+
+class _Deaf:
+    """Stands in for the handler of a closed socket."""
+
+    async def handle(self, *_: Any) -> None:
+        return None
+
+
+class Line:
+    """Messages to one visitor's browser, in order.
+
+    They go straight to Bokeh's connection: they change no model, so they need neither the document's lock nor Panel's
+    queue of updates, which can leave one waiting until the next is sent.
+    """
+
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self._known: WeakSet[Any] = WeakSet()
+        self._writing: set[asyncio.Future[None]] = set()
+        document.on_event("connection_lost", self._hang_up)
+
+    def _connections(self) -> list[Any]:
+        context = self._document.session_context
+        return list(context.session._subscribed_connections) if context and context.session else []
+
+    def send(self, content: bytes) -> None:
+        for connection in self._connections():
+            if connection._socket.ws_connection is None:
+                continue
+            if connection not in self._known:
+                # A message is five frames, and Nagle's algorithm would hold the later ones back for an acknowledgement.
+                connection._socket.set_nodelay(True)
+                self._known.add(connection)
+            event = MessageSentEvent(self._document, CHANNEL, content)
+            writing = asyncio.ensure_future(connection.send_patch_document(event))
+            self._writing.add(writing)
+            writing.add_done_callback(self._writing.discard)
+
+    def _hang_up(self, _: Any) -> None:
+        """Bokeh parts a closed connection from its session, and then fails on a message that was read just before."""
+        for connection in self._connections():
+            if connection._socket.ws_connection is None:
+                connection._socket.handler = _Deaf()
 
 
 class App:
-    def __init__(self) -> None:
-        self._document, self._loop = pn.state.curdoc, asyncio.get_running_loop()
-        self.session = Session(self._later, self.render, self._tell)
-        self.plots = {slot: Plot(slot, self._receive) for slot in SLOTS}
-        self._sent = self._state()
-        self._draw()
-        self.page = Surface(
-            self._receive,
-            initial=json.dumps(self._sent),
-            sizing_mode="stretch_both",
-            margin=0,
-            **{slot: pn.pane.Bokeh(plot.figure, sizing_mode="stretch_both") for slot, plot in self.plots.items()},
-        )
-        # Panel drops updates made before the page has loaded, so events that come earlier have to wait.
-        self._early: list[Any] | None = []
-        pn.state.onload(lambda: self._later(self._loaded))
+    """Nothing is sent until the browser has spoken; the answer to its first event is the whole page."""
 
-    def _loaded(self) -> None:
-        # An update is many small frames, and Nagle's algorithm would hold them back for an acknowledgement.
-        for connection in self._document.session_context.session._subscribed_connections:
-            connection._socket.set_nodelay(True)
-        early, self._early = self._early, None
-        for message in early or ():
-            self._receive(message)
+    def __init__(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._line = Line(pn.state.curdoc)
+        self._plots = wire.Plots()
+        self._flags: dict[str, Any] = {}
+        self.page = Page(self._later, self._render, self._tell)
 
     def _later(self, callback: Callable[[], None]) -> None:
         """Run ``callback`` on the server's loop; safe from any thread."""
+        self._loop.call_soon_threadsafe(callback)
 
-        def run() -> None:
-            with set_curdoc(self._document):
-                callback()
-
-        def schedule() -> None:
-            if not self.session.closed:
-                self._document.add_next_tick_callback(run)
-
-        # Asked from another thread while updates are held, the document can lose the request.
-        self._loop.call_soon_threadsafe(schedule)
-
-    def _receive(self, message: Any) -> None:
-        if self._early is not None:
-            self._early.append(message)
-            return
-        with set_curdoc(self._document):
-            self.session.receive(message)
+    def receive(self, event: dict[str, Any]) -> None:
+        if event["id"] == "zoom":
+            window = event["value"]["window"]
+            self._plots.zoom(event["value"]["slot"], window and (float(window[0]), float(window[1])))
+        self.page.receive(event)
 
     def _tell(self, command: dict[str, Any]) -> None:
-        self.page._send_msg(command)
+        self._line.send(wire.Message().packed({"command": command}))
 
-    def _state(self) -> dict[str, Any]:
-        """``frame`` counts finished updates, which paces a drag; ``heard`` is the last event that is shown."""
-        session = self.session
-        counters = {"frame": session.frames, "heard": session.heard}
-        return {**layout.areas(session), "look": layout.look(session), **counters, **session.keeper.stored()}
-
-    def _draw(self) -> None:
-        session = self.session
-        for slot, chart in session.charts().items():
-            self.plots[slot].show(chart, session.dragging, session.dark, session.presenting, session.opened)
-
-    def render(self) -> None:
-        changes = {name: value for name, value in self._state().items() if value != self._sent.get(name)}
-        self._sent |= changes
-        with pn.io.hold():
-            self._draw()
-            if changes:
-                self._tell({"update": json.dumps(changes)})
+    def _render(self) -> None:
+        page = self.page
+        message = wire.Message()
+        update = page.changes()
+        flags = {"dragging": page.dragging, "theme": [page.dark, page.presenting]}
+        update |= {name: value for name, value in flags.items() if value != self._flags.get(name)}
+        self._flags = flags
+        if plots := self._plots.changes(page.charts(), page.opened, message):
+            update["plots"] = plots
+        if update:
+            self._line.send(message.packed(update))
 
 
 @cache
@@ -131,15 +133,8 @@ def _share_the_processor() -> None:
     gc.freeze()  # Panel collects garbage whenever a visitor leaves; the imported modules need not be searched each time
 
 
-def _is_news(record: logging.LogRecord) -> bool:
-    """A visitor who leaves in the middle of an update is no error."""
-    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
-
-
 def create() -> Surface:
     _share_the_processor()
-    logging.getLogger("asyncio").addFilter(_is_news)
     app = App()
-    close = app.session.close
-    pn.state.on_session_destroyed(lambda _: close())
-    return app.page
+    pn.state.on_session_destroyed(lambda _: app.page.close())
+    return Surface(app.receive)

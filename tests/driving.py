@@ -89,7 +89,7 @@ class Visitor:
         self.ready()
 
     def ready(self):
-        self.page.locator("#view canvas").first.wait_for()
+        self.page.locator("#view canvas[aria-label]").wait_for(state="attached")
         self.settle()
 
     def settle(self):
@@ -169,37 +169,41 @@ class Visitor:
     def text(self, key):
         return self.control(key).inner_text()
 
-    def source(self, name):
-        return self.page.evaluate(
-            """name => Object.fromEntries(Object.entries(Bokeh.documents[0].get_model_by_name(name).data).map(
-                ([key, column]) => [key, [...column].map(entry => ArrayBuffer.isView(entry) ? [...entry] : entry)]))""",
-            name,
+    def plot(self, slot, script, argument=None):
+        """The value of a JavaScript function of the plot in ``slot`` and ``argument``."""
+        element = self.page.locator(f"#{slot} .canvas")
+        return element.evaluate(f"(element, argument) => ({script})(element.plot, argument)", argument)
+
+    def marks(self, slot):
+        """What a plot draws, each mark with its kind, x, y, color, name, style and size."""
+        return self.plot(
+            slot, "plot => plot.chart.marks.map(mark => ({...mark, x: [...mark.x], y: [...mark.y], low: null}))"
         )
 
-    def lines(self, plot, color):
-        data = self.source(f"{plot}.line")
-        return [y for y, shade in zip(data["ys"], data["color"], strict=True) if shade == color]
+    def lines(self, slot, color):
+        return [mark["y"] for mark in self.marks(slot) if (mark["kind"], mark["color"]) == ("line", color)]
 
-    def points(self, plot, marker):
-        data = self.source(f"{plot}.points")
-        return [
-            complex(x, y) for x, y, shape in zip(data["x"], data["y"], data["marker"], strict=True) if shape == marker
-        ]
+    def points(self, slot, marker):
+        marks = [mark for mark in self.marks(slot) if (mark["kind"], mark["style"]) == ("points", marker)]
+        return [complex(x, y) for mark in marks for x, y in zip(mark["x"], mark["y"], strict=True)]
 
-    def pixel(self, plot, x, y):
+    def pixel(self, slot, x, y):
         """Where a point of a plot is on the screen."""
-        return self.page.evaluate(
-            """([name, x, y]) => {
-                const view = Bokeh.index.find_one(Bokeh.documents[0].get_model_by_name(name))
-                const box = view.canvas_view.el.getBoundingClientRect()
-                return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)]
-            }""",
-            [plot, x, y],
+        script = """({canvas, scene}, [x, y]) => {
+            const box = canvas.getBoundingClientRect()
+            return [box.left + scene.x.pixel(x), box.top + scene.y.pixel(y)]
+        }"""
+        return self.plot(slot, script, [x, y])
+
+    def axes(self, slot):
+        """Left, right, bottom and top."""
+        return self.plot(
+            slot, "({scene: {x, y}}) => [x, y].flatMap(axis => [axis.value(axis.start), axis.value(axis.end)])"
         )
 
-    def axes(self, plot):
-        return self.page.evaluate(
-            "name => { const p = Bokeh.documents[0].get_model_by_name(name); return [p.x_range.start, p.x_range.end, "
-            "p.y_range.start, p.y_range.end] }",
-            plot,
-        )
+    def until(self, condition):
+        """Wait for something that the page gives no sign of."""
+        deadline = time.monotonic() + 30
+        while not condition():
+            assert time.monotonic() < deadline
+            self.page.wait_for_timeout(20)

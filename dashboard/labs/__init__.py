@@ -1,11 +1,14 @@
 """A lab is one module here, named after its family, that declares what its page adds to the shared one."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
+from dashboard import charts
 from dashboard.charts import Chart
+from dashboard.documents.editing import Document
+from dashboard.labs.declarations import Hints
 from dashboard.ui import Control
 from observers import Result
 
@@ -13,7 +16,6 @@ if TYPE_CHECKING:
     from dashboard.state.session import Session
 
 Options = Mapping[str, Any]
-Document = dict[str, Any]
 
 TITLES = {
     "luenberger": "Luenberger",
@@ -34,13 +36,28 @@ def _unchanged(chart: Chart, _: Result) -> Chart:
 
 @dataclass(frozen=True)
 class View:
-    """A choice for the fourth plot. A ``slow`` one is drawn after the others, with progress, and can be cancelled."""
+    """A choice for the fourth plot.
+
+    slow: once it reports progress it is drawn after the other plots, and can be cancelled.
+    needs: what it shows that a recording may lack: the true state, or a simulation.
+    tap: what a click on its map does.
+    """
 
     title: str
     draw: Callable[[Result, Options], Chart]
     slow: bool = False
+    needs: Literal["", "truth", "simulation"] = ""
     controls: Callable[["Session"], Sequence[Control | None]] = _no_controls
     tap: Callable[["Session", float, float], None] | None = None
+
+    def applies(self, document: Document) -> bool:
+        if "data" not in document or not self.needs:
+            return True
+        return self.needs == "truth" and document["data"].get("x") is not None
+
+
+COMPONENTS = View("Error in each state", lambda result, _: charts.error_components(result), needs="truth")
+OUTPUTS = View("Measured and predicted output", lambda result, _: charts.outputs(result))
 
 
 @dataclass(frozen=True)
@@ -54,6 +71,7 @@ class Lab:
     views: Mapping[str, View]
     front: tuple[str, ...] = ()
     sliders: tuple[str, ...] = ()
+    hints: Hints = field(default_factory=Hints)
     error: Callable[[Chart, Result], Chart] = _unchanged
     eigenvalues: Callable[[Chart, Result], Chart] = _unchanged
     states: Callable[[Chart, Result], Chart] = _unchanged

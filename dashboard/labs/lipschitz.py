@@ -1,144 +1,104 @@
 """The Lipschitz lab."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from contourpy import contour_generator
 
 from dashboard import charts
-from dashboard.charts import BAD, BOUND, GOOD, OBSERVER, OTHER, PLANT, Chart, Mark
-from dashboard.labs import Lab, Options, View
+from dashboard.charts import BAD, BOUND, GOOD, OBSERVER, OTHER, PLANT, SKY, Chart, Mark
+from dashboard.labs import Lab, Options, View, _pseudospectrum
+from dashboard.labs.declarations import Hints
 from observers import ObserverError, Result, lipschitz
-from observers._base import progress
-from observers._base.arrays import Array
-from observers._base.cache import remembered
+from observers._door import Array, progress, remembered
+
+_PATHS = 8  # eigenvalues whose way through a search is drawn as a line
+_TESTS = {
+    "thau_bound": ("Thau", OTHER),
+    "ratio_bound": ("eigenvector", SKY),
+    "margin": ("exact", OBSERVER),
+    "zak_bound": ("Zak (invalid)", BAD),
+    "structured_margin": ("structured", GOOD),
+}
 
 
-def _error_matrix(result: Result) -> Array:
-    return np.asarray(result.scenario.system["A"] - result.design["L"] @ result.scenario.system["C"])
+class _Test(NamedTuple):
+    """It certifies gamma if ``height`` stays above it along the imaginary axis. Its least is at ``frequency``."""
+
+    name: str
+    height: Callable[[Array], Array]
+    margin: float
+    frequency: float
+
+
+def _tests(result: Result) -> list[_Test]:
+    """The test that decides comes first: the exact one, unless it fails and φ's structure may be used."""
+    design = result.design
+    M = result.scenario.system["A"] - design["L"] @ result.scenario.system["C"]
+    exact = _Test("exact", partial(lipschitz.sigma_min, M), design["margin"], design["frequency"])
+    return [exact]
 
 
 def _error(chart: Chart, result: Result) -> Chart:
-    design, marks = result.design, []
+    design = result.design
     assert result.time is not None
     assert result.error_norm is not None
     if design["certified"] and not result.scenario.data:
         bound = design["overshoot"] * result.error_norm[0] * np.exp(-design["rate"] * result.time)
-        marks.append(
-            charts.line(result.time, bound, BOUND, "certified envelope, without noise", "dashed", framed=chart.log_y)
+        label = "certified envelope, without noise"
+        chart = chart.adding(
+            charts.line(result.time, bound, BOUND, label, "dashed", name="envelope", framed=chart.log_y)
         )
     if "broken_error_norm" in result.series:
-        marks.append(
-            charts.line(
-                result.time,
-                result.series["broken_error_norm"],
-                BAD,
-                f"broken ({design['perturbation']['kind']})",
-                "dashed",
-            )
-        )
-    return chart.adding(*marks)
-
-
-def _pseudospectrum(result: Result) -> list[Mark]:
-    """The edge of {z: sigma_min(A - L C - z I) <= gamma}.
-
-    The grid has a line through every eigenvalue, the imaginary axis and the critical frequency, so however coarse it is
-    the curve crosses the axis exactly when the margin is below gamma.
-    """
-    M, gamma, values = _error_matrix(result), result.design["gamma"], result.design["eigenvalues"]
-    if not gamma:
-        return []
-    reach, count = 0.5 * np.abs(values).max() + 3 * gamma, 22 if len(M) <= 4 else 12
-    slow = values[values.imag >= 0][-3:]
-    near = gamma * np.array([-3, -1.5, -0.8, 0, 0.8, 1.5, 3])[:: 1 if len(M) <= 12 else 3]
-    x = np.concatenate(
-        [
-            np.linspace(values.real.min() - reach, max(values.real.max(), 0) + reach, count),
-            [0],
-            *(value.real + near for value in slow),
-        ]
-    )
-    y = np.concatenate(
-        [
-            np.linspace(0, np.abs(values.imag).max() + reach, count // 2),
-            [result.design["frequency"]],
-            *(value.imag + near for value in slow),
-        ]
-    )
-    x, y = np.unique(x), np.unique(y[y >= 0])
-    heights = lipschitz.sigma_min(M, x + 1j * y[:, None])
-    curves = [
-        np.vstack([np.asarray(curve), [np.nan, np.nan]]) for curve in contour_generator(x, y, heights).lines(gamma)
-    ]
-    edge = np.vstack([np.zeros((0, 2)), *curves, *(curve * [1, -1] for curve in curves)])
-    return [Mark("line", edge[:, 0], edge[:, 1], BOUND, "γ-pseudospectrum", size=0.7, framed=False)]
+        label = f"broken ({design['perturbation']['kind']})"
+        chart = chart.adding(charts.line(result.time, result.series["broken_error_norm"], BAD, label, "dashed"))
+    return chart
 
 
 def _eigenvalues(chart: Chart, result: Result) -> Chart:
-    marks = _pseudospectrum(result)
-    if (path := result.design["path"]) is not None:
-        marks += [charts.line(trail.real, trail.imag, OTHER, "search path", "dotted", size=0.8) for trail in path.T[:8]]
-        marks.append(charts.poles(path, OTHER, style="circle", size=0.3))
-    if "perturbation" in result.design:
-        values = result.design["perturbation"]["eigenvalues"]
-        marks.append(charts.poles(values[values.real > 0], BAD, "broken", "diamond"))
-    return chart.adding(*marks)
+    design = result.design
+    if gamma := design["gamma"]:
+        test = _tests(result)[0]
+        edge = _pseudospectrum.edge(test.height, design["eigenvalues"], gamma, test.frequency)
+        label = "γ-pseudospectrum" if test.name == "exact" else "structured γ-pseudospectrum"
+        chart = chart.adding(charts.outline(edge, BOUND, label, size=0.7))
+    if (path := design["path"]) is not None:
+        ways = (charts.outline(way, OTHER, "search path", "dotted", size=0.8) for way in path.T[:_PATHS])
+        chart = chart.adding(*ways, charts.trail(path, OTHER, size=0.3))
+    if "perturbation" in design:
+        values = design["perturbation"]["eigenvalues"]
+        chart = chart.adding(charts.poles(values[values.real > 0], BAD, "broken", "diamond"))
+    return chart
 
 
-def _limits(x: Array, result: Result) -> list[Mark]:
-    ceiling = (
-        [charts.level(x, result.design["ceiling"], PLANT, "ceiling", "dotted")]
-        if result.design["ceiling"] < np.inf
-        else []
-    )
-    return [charts.level(x, result.design["gamma"], BOUND, "γ"), *ceiling]
+def _limits(result: Result, rule: Callable[..., Mark] = charts.level, ceiling: bool = True) -> list[Mark]:
+    marks = [rule(result.design["gamma"], BOUND, "γ", "dashed")]
+    if ceiling and result.design["ceiling"] < np.inf:
+        marks.append(rule(result.design["ceiling"], PLANT, "ceiling of the exact test", "dotted"))
+    return marks
 
 
 def _frequency(result: Result, _: Options) -> Chart:
-    design, values = result.design, result.design["eigenvalues"]
-    w = np.unique(
-        np.concatenate(
-            [
-                np.linspace(0, 1.6 * np.abs(values).max() or 1, 120 if len(values) <= 12 else 40),
-                np.abs(values.imag),
-                [design["frequency"]],
-            ]
-        )
-    )
-    marks = [charts.line(w, lipschitz.sigma_min(_error_matrix(result), 1j * w), OBSERVER), *_limits(w, result)]
-    marks += (
-        [charts.points([design["frequency"]], [design["margin"]], OBSERVER, f"margin {design['margin']:.4g}", size=0.8)]
-        if design["margin"]
-        else []
-    )
-    note = "" if design["structured_margin"] is None else f"Structured margin {design['structured_margin']:.4g}."
-    return Chart("σmin against frequency", "frequency ω", "σmin(A − LC − jωI)", tuple(marks), log_y=True, note=note)
+    values = result.design["eigenvalues"]
+    tests = _tests(result)
+    even = np.linspace(0, 1.6 * np.abs(values).max() or 1, 120 if len(values) <= 12 else 40)
+    w = np.unique(np.concatenate([even, np.abs(values.imag), [test.frequency for test in tests]]))
+    marks = []
+    for test, color, size in zip(tests, (OBSERVER, OTHER), (1, 0.6), strict=False):
+        label = f"{test.name} margin {test.margin:.4g}"
+        marks.append(charts.line(w, test.height(1j * w), color, label, name=test.name, size=size))
+        if test.margin:
+            marks.append(charts.points(test.frequency, test.margin, color, size=0.8 * size))
+    marks += _limits(result, ceiling=tests[0].name == "exact")
+    y_label = "σmin(A − LC − jωI)" if len(tests) == 1 else "γ allowed at ω"
+    return Chart("σmin against frequency", "frequency ω", y_label, tuple(marks), log_y=True)
 
 
 def _bounds(result: Result, _: Options) -> Chart:
-    names = {
-        "thau_bound": ("Thau", OTHER),
-        "ratio_bound": ("eigenvector", "#56b4e9"),
-        "margin": ("exact", OBSERVER),
-        "zak_bound": ("Zak (invalid)", BAD),
-        "structured_margin": ("structured", GOOD),
-    }
-    shown = [
-        (result.design[key], color, name) for key, (name, color) in names.items() if result.design[key] is not None
-    ]
-    bars = charts.bars(
-        [one[0] for one in shown],
-        [one[1] for one in shown],
-        [f"{i}: {name} {value:.4g}" for i, (value, _, name) in enumerate(shown, 1)],
-    )
-    return Chart(
-        "The tests side by side",
-        "test",
-        "largest γ allowed",
-        (*bars, *_limits(np.array([0.4, len(shown) + 0.6]), result)),
-        whole="x",
-    )
+    design = result.design
+    entries = [(name, design[key], color) for key, (name, color) in _TESTS.items() if design[key] is not None]
+    return charts.bars("The tests side by side", "largest γ allowed", entries).adding(*_limits(result, charts.upright))
 
 
 @remembered(16)
@@ -158,20 +118,20 @@ def _cap(result: Result, _: Options) -> Chart:
     gain = float(np.linalg.norm(result.design["L"], 2)) or 1.0
     caps = 10 ** (np.rint(np.log10(gain)) + np.linspace(-1.5, 1.5, 13))
     margins = _margins(result.scenario.system["A"], result.scenario.system["C"], caps)
-    marks = (
+    marks = [
         charts.line(caps, margins, GOOD, "best found"),
-        charts.points([gain], [result.design["margin"]], OBSERVER, "this gain"),
-        *_limits(caps, result),
-    )
-    return Chart("Margin against the gain cap", "cap on ‖L‖", "margin (7)", marks, log_x=True)
+        charts.points(gain, result.design["margin"], OBSERVER, "this gain"),
+        *_limits(result),
+    ]
+    if (structured := result.design["structured_margin"]) is not None:
+        marks.append(charts.points(gain, structured, OBSERVER, "this gain, structured test", "diamond"))
+    return Chart("Margin against the gain cap", "cap on ‖L‖", "margin (7)", tuple(marks), log_x=True)
 
 
 def _states(chart: Chart, result: Result) -> Chart:
-    return (
-        replace(chart, note=f"{chart.note} γ = {result.design['gamma']:.4g} is an estimate.")
-        if result.design["gamma_estimated"]
-        else chart
-    )
+    if result.design["gamma_estimated"]:
+        return chart.noting(f"γ = {result.design['gamma']:.4g} is an estimate.")
+    return chart
 
 
 LAB = Lab(
@@ -185,6 +145,11 @@ LAB = Lab(
         "cap": View("Margin against the gain cap", _cap, slow=True),
     },
     front=("phi", "gamma", "constants", "box", "max_gain", "break_it", "use_structure"),
+    hints=Hints(
+        front=("phi", "gamma", "constants", "box", "max_gain", "break_it", "use_structure"),
+        carried={"structured": {"use_structure": True}},
+        sliders=lambda _: ("observer.max_gain",),
+    ),
     error=_error,
     eigenvalues=_eigenvalues,
     states=_states,

@@ -1,13 +1,20 @@
 """The Luenberger lab."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dashboard import charts
-from dashboard.charts import BAD, OBSERVER, PLANT, Chart
+from dashboard.charts import BAD, OBSERVER, Chart
 from dashboard.documents import editing
-from dashboard.labs import Document, Lab, Options, View
+from dashboard.documents.editing import Document
+from dashboard.labs import COMPONENTS, OUTPUTS, Lab, Options, View
+from dashboard.labs.declarations import Hints
 from observers import Result
-from observers._base.checks import show
+from observers._door import show
+
+_BARS = 6  # as many as a small plot has room to name
+_UNSEEN = 1e-10  # a visibility that is only round-off
 
 
 def _equations(document: Document) -> list[str]:
@@ -16,52 +23,29 @@ def _equations(document: Document) -> list[str]:
     return [r"\frac{d}{dt}\hat{x} = A\hat{x} + Bu + L(y - \hat{y})", r"\frac{d}{dt}e = (A - LC)e"]
 
 
-def _outputs(result: Result, _: Options) -> Chart:
-    time, marks = charts.require_run(result), []
-    assert result.y is not None
-    assert result.innovations is not None
-    for y, innovation in zip(result.y.T[:4], result.innovations.T, strict=False):
-        marks += [
-            charts.line(time, y, PLANT, "measured", size=0.7),
-            charts.line(time, y - innovation, OBSERVER, "predicted", "dashed"),
-        ]
-    return Chart(
-        "Measured and predicted output",
-        charts.time_label(result),
-        "output y",
-        tuple(marks),
-        x_span=charts.time_span(result),
-    )
-
-
 def _visibility(result: Result, _: Options) -> Chart:
-    values, strengths = result.design["plant_eigenvalues"], result.design["visibility"]
-    order = [i for i in np.argsort(strengths) if values[i].imag >= 0][:6]
-    labels = [
-        f"{k}: λ = {show(values[i], 3)}" + (" (unobservable)" if strengths[i] < 1e-10 else "")
-        for k, i in enumerate(order, 1)
-    ]
-    colors = [BAD if strengths[i] < 1e-10 else OBSERVER for i in order]
-    marks = (
-        *charts.bars(strengths[order], colors, labels),
-        *(charts.points([k], [strengths[i]], colors[k - 1], size=0.6) for k, i in enumerate(order, 1)),
-    )
-    return Chart(
-        "Observability of each eigenvalue",
-        "eigenvalue of A, faintest first",
-        "‖Cv‖ / ‖C‖‖v‖",
-        marks,
-        y_span=(-0.05, 1.05),
-        whole="x",
-    )
+    values = result.design["plant_eigenvalues"]
+    strengths = result.design["visibility"]
+    faintest_first = [i for i in np.argsort(strengths) if values[i].imag >= 0]
+    entries = []
+    for i in faintest_first[:_BARS]:
+        name = f"λ = {show(values[i], 3)}"
+        if strengths[i] < _UNSEEN:
+            entries.append((f"{name} (unobservable)", 0.0, BAD))
+        else:
+            entries.append((name, strengths[i], OBSERVER))
+    chart = charts.bars("Observability of each eigenvalue", "‖Cv‖ / ‖C‖‖v‖", entries)
+    note = f"The faintest {_BARS} of {len(faintest_first)}." if len(faintest_first) > _BARS else ""
+    return replace(chart, x_span=(0, 1.05), note=note)
 
 
 LAB = Lab(
     equations=_equations,
     views={
-        "components": View("Error in each state", charts.error_components),
-        "outputs": View("Measured and predicted output", _outputs),
+        "components": COMPONENTS,
+        "outputs": OUTPUTS,
         "visibility": View("Observability by eigenvalue", _visibility),
     },
     front=("input", "measurement_noise"),
+    hints=Hints(front=("input", "measurement_noise")),
 )

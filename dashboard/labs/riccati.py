@@ -1,17 +1,28 @@
 """The frozen Riccati gain lab."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dashboard import charts
-from dashboard.charts import BAD, BOUND, GOOD, OBSERVER, OTHER, PLANT, Chart, Mark
+from dashboard.charts import BAD, BOUND, FAR, GOOD, OBSERVER, OTHER, PLANT, Chart, Mark
 from dashboard.documents import editing
-from dashboard.labs import Document, Lab, Options, View
+from dashboard.documents.editing import Document
+from dashboard.labs import Lab, Options, View
+from dashboard.labs.declarations import Hints
 from observers import ObserverError, Result
-from observers._base import arrays, structure
-from observers._base.arrays import Array
+from observers._door import Array, arrays, structure
+
+_TRAIL = 60  # freezing instants whose eigenvalues are drawn
+_UNSAFE = 100  # and at most so many unsafe ones
+
+
+class _Filter(NamedTuple):
+    name: str
+    color: str
+    error: Array
+    covariance: Array
 
 
 def _equations(document: Document) -> list[str]:
@@ -20,169 +31,150 @@ def _equations(document: Document) -> list[str]:
     return [r"L(t) = P(t)C^TR^{-1}", r"Q(t) = Q - \dot{P}(t)"]
 
 
-def _spread(covariances: Array) -> Array:
-    return np.sqrt(np.trace(covariances, axis1=1, axis2=2))
+def _with_freeze(result: Result, title: str, y_label: str, marks: list[Mark], **more: Any) -> Chart:
+    freeze = charts.upright(result.design["freeze_at"], PLANT, "freeze")
+    return charts.over_time(result, title, y_label, [*marks, freeze], **more)
 
 
-def _frozen_at(result: Result) -> Mark:
-    return charts.upright(result.design["freeze_at"], PLANT, "freeze")
-
-
-def _over_time(result: Result, title: str, y_label: str, marks: list[Mark], **more: Any) -> Chart:
-    return Chart(
-        title, charts.time_label(result), y_label, (*marks, _frozen_at(result)), x_span=charts.time_span(result), **more
-    )
+def _filters(result: Result) -> list[_Filter]:
+    charts.require_simulation(result)
+    assert result.error is not None
+    series = result.series
+    strong = any("strong solution" in check.reason for check in result.checks)
+    steady = "steady (strong solution)" if strong else "steady state"
+    return [
+        _Filter("frozen", OBSERVER, result.error, series["frozen_covariance"]),
+        _Filter("unfrozen", GOOD, series["varying_error"], series["P"]),
+        _Filter(steady, OTHER, series["steady_error"], series["steady_covariance"]),
+    ]
 
 
 def _error(chart: Chart, result: Result) -> Chart:
     if "varying_error" not in result.series:
         return chart
-    strong = any("strong solution" in check.reason for check in result.checks)
-    names = {
-        "varying_error": (GOOD, "unfrozen"),
-        "steady_error": (OTHER, "steady (strong solution)" if strong else "steady state"),
-    }
+    own = [replace(mark, label="frozen", name="frozen") if mark.label else mark for mark in chart.marks]
     others = [
-        charts.line(
-            result.time, arrays.row_norms(result.series[key]), color, label, size=0.7, framed=key == "varying_error"
-        )
-        for key, (color, label) in names.items()
+        charts.line(result.time, arrays.row_norms(one.error), one.color, one.name, size=0.7)
+        for one in _filters(result)[1:]
     ]
-    own = [replace(mark, label="frozen") if mark.label else mark for mark in chart.marks]
-    return replace(chart, marks=(*own, *others, replace(_frozen_at(result), label="")))
+    return replace(chart, marks=(*own, *others, charts.upright(result.design["freeze_at"], PLANT)))
 
 
 def _eigenvalues(chart: Chart, result: Result) -> Chart:
-    trails, unsafe = result.design["frozen_eigenvalues"], result.series["unsafe"]
-    picks = np.unique(np.geomspace(1, len(trails), min(len(trails), 60)).astype(int) - 1)
-    marks = [charts.poles(trails[picks], OBSERVER, "if frozen at other t", "circle", size=0.25, alpha=0.45)]
-    marks += [charts.poles(trails[unsafe][:100], BAD, "unsafe", "circle", size=0.4)] if unsafe.any() else []
-    return chart.adding(*marks)
+    trails = result.design["frozen_eigenvalues"]
+    unsafe = result.series["unsafe"]
+    picks = np.unique(np.geomspace(1, len(trails), min(len(trails), _TRAIL)).astype(int) - 1)
+    chart = chart.adding(charts.trail(trails[picks], OBSERVER, "if frozen at other t", alpha=0.45))
+    return chart.adding(charts.trail(trails[unsafe][:_UNSAFE], BAD, "unsafe", 0.4)) if unsafe.any() else chart
 
 
 def _states(chart: Chart, result: Result) -> Chart:
     if "frozen_covariance" not in result.series:
         return chart
-    assert result.time is not None
     assert result.xhat is not None
-    sigma = np.sqrt(np.diagonal(result.series["frozen_covariance"], axis1=1, axis2=2))
-    low, high = result.xhat - 2 * sigma, result.xhat + 2 * sigma
-    bands = [
-        charts.band(result.time, low[:, i], high[:, i], color, framed=False) for i, color in charts.shown_states(result)
-    ]
-    return replace(chart.adding(*bands), note=f"{chart.note} Bands: 2σ.")
+    for i, color in charts.shown_states(result):
+        estimate = result.xhat[:, i]
+        reach = 2 * np.sqrt(result.series["frozen_covariance"][:, i, i])
+        name = f"{result.scenario.names('states')[i]}, 2σ"
+        chart = chart.adding(
+            charts.band(result.time, estimate - reach, estimate + reach, color, name=name, framed=False)
+        )
+    return chart.noting("Bands: 2σ.")
 
 
 def _stability(result: Result, _: Options) -> Chart:
-    time, discrete, unsafe = result.design["time"], result.scenario.dt > 0, result.series["unsafe"]
+    time = result.design["time"]
+    unsafe = result.series["unsafe"]
+    discrete = result.scenario.dt > 0
+    measure = "spectral radius" if discrete else "spectral abscissa"
     growth = structure.growth(result.design["frozen_eigenvalues"], discrete).max(axis=1)
-    marks = [charts.level(time, float(discrete), BAD, "edge of stability"), charts.line(time, growth, OBSERVER)]
-    marks += [charts.points(time[unsafe], growth[unsafe], BAD, "unsafe", size=0.7)] if unsafe.any() else []
+    marks = []
     if (start := result.design["certified_from"]) is not None:
-        marks.insert(
-            0,
-            charts.band(
-                np.array([start, time[-1]]),
-                np.full(2, -1e300),
-                np.full(2, 1e300),
-                GOOD,
-                "certified",
-                0.12,
-                framed=False,
-            ),
-        )
-    return _over_time(result, "Stability if frozen at t", "spectral radius" if discrete else "spectral abscissa", marks)
+        sides = [start, time[-1], time[-1], start]
+        marks.append(charts.area(sides, [-FAR, -FAR, FAR, FAR], GOOD, "certified", framed=False))
+    marks.append(charts.level(float(discrete), BAD, "edge of stability"))
+    marks.append(charts.line(time, growth, OBSERVER, name=measure))
+    if unsafe.any():
+        marks.append(charts.points(time[unsafe], growth[unsafe], BAD, "unsafe", size=0.7))
+    return _with_freeze(result, "Stability if frozen at t", measure, marks)
 
 
 def _gap(result: Result, _: Options) -> Chart:
-    time = result.design["time"]
-    return _over_time(
-        result,
-        "Smallest eigenvalue of Q(t) − Q",
-        "λmin(Q(t) − Q)",
-        [charts.level(time, 0, BOUND, "theorems need ≥ 0"), charts.line(time, result.series["gap"], OBSERVER)],
-    )
-
-
-def _filters(result: Result) -> list[tuple[Array, Array, str, str]]:
-    """Error, true covariance, colour and name of each filter."""
-    charts.require_simulation(result)
-    assert result.error is not None
-    series = result.series
-    return [
-        (result.error, series["frozen_covariance"], OBSERVER, "frozen"),
-        (series["varying_error"], series["P"], GOOD, "unfrozen"),
-        (series["steady_error"], series["steady_covariance"], OTHER, "steady state"),
+    marks = [
+        charts.level(0, BOUND, "theorems need ≥ 0"),
+        charts.line(result.design["time"], result.series["gap"], OBSERVER, name="λmin"),
     ]
+    return _with_freeze(result, "Smallest eigenvalue of Q(t) − Q", "λmin(Q(t) − Q)", marks)
 
 
 def _cost(result: Result, _: Options) -> Chart:
     filters = _filters(result)
-    marks = [charts.line(result.time, _spread(P), color, name, framed=color != OTHER) for _, P, color, name in filters]
-    ratio = np.trace(filters[0][1][-1]) / np.trace(filters[1][1][-1])
-    return _over_time(
-        result,
-        "What freezing costs",
-        "RMS error, √trace",
-        marks,
-        log_y=True,
-        note=f"Final variance {ratio:.3g} times the optimum." if np.isfinite(ratio) else "",
-    )
+    variances = [np.trace(one.covariance, axis1=1, axis2=2) for one in filters]
+    marks = [
+        charts.line(result.time, np.sqrt(variance), one.color, one.name)
+        for one, variance in zip(filters, variances, strict=True)
+    ]
+    ratio = variances[0][-1] / variances[1][-1]
+    note = f"Final variance {ratio:.3g} times the optimum." if np.isfinite(ratio) else ""
+    return _with_freeze(result, "What freezing costs", "RMS error, √trace", marks, log_y=True, note=note)
 
 
 def _bands(result: Result, _: Options) -> Chart:
-    time, marks = charts.require_run(result), []
-    for error, P, color, name in _filters(result):
-        reach, framed = 2 * np.sqrt(P[:, 0, 0]), color != OTHER
-        marks += [
-            charts.band(time, -reach, reach, color, framed=framed),
-            charts.line(time, error[:, 0], color, name, size=0.7, framed=framed),
-        ]
-    return _over_time(result, "Three filters with 2σ bands", f"error in {result.scenario.names('states')[0]}", marks)
+    marks = []
+    for one in _filters(result):
+        reach = 2 * np.sqrt(one.covariance[:, 0, 0])
+        marks.append(charts.band(result.time, -reach, reach, one.color, name=f"{one.name}, 2σ"))
+        marks.append(charts.line(result.time, one.error[:, 0], one.color, one.name, size=0.7))
+    return _with_freeze(result, "Three filters with 2σ bands", f"error in {result.scenario.names('states')[0]}", marks)
 
 
 def _ellipse(result: Result, _: Options) -> Chart:
-    P, time, names = result.series["P"], result.design["time"], result.scenario.names("states")
+    names = result.scenario.names("states")
     if len(names) < 2:
         raise ObserverError("system.A", "an ellipse needs two states")
-    angle = np.linspace(0, 2 * np.pi, 65)
-    shown = [
-        (P[0], PLANT, "P0"),
-        (P[np.abs(time - result.design["freeze_at"]).argmin()], OBSERVER, "at the freeze"),
-        (P[-1], GOOD, "unfrozen, at the end"),
-    ]
-    shown += (
-        [(result.series["frozen_covariance"][-1], BOUND, "frozen, at the end")]
-        if "frozen_covariance" in result.series
-        else []
-    )
-    outlines = [
-        (2 * arrays.root(one[:2, :2]) @ [np.cos(angle), np.sin(angle)], color, label)
-        for one, color, label in shown
-        if np.isfinite(one).all()
-    ]
-    marks = [charts.line(x, y, color, label) for (x, y), color, label in outlines]
+    P = result.series["P"]
+    at_freeze = np.abs(result.design["time"] - result.design["freeze_at"]).argmin()
+    shown = [(P[0], PLANT, "P0"), (P[at_freeze], OBSERVER, "at the freeze"), (P[-1], GOOD, "unfrozen, at the end")]
+    if "frozen_covariance" in result.series:
+        shown.append((result.series["frozen_covariance"][-1], BOUND, "frozen, at the end"))
+    circle = charts.circle(2)
+    marks = []
+    for covariance, color, label in shown:
+        if np.isfinite(covariance).all():
+            x, y = arrays.root(covariance[:2, :2]) @ [circle.real, circle.imag]
+            marks.append(charts.outline(x + 1j * y, color, label))
     return Chart("Covariance ellipse, 2σ", f"error in {names[0]}", f"error in {names[1]}", tuple(marks), equal=True)
 
 
 def _spectrum(result: Result, _: Options) -> Chart:
     """For the cyclic shift the state is one period of the signal, so its Fourier transform is the spectrum."""
-    time, A = charts.require_simulation(result), result.scenario.system["A"]
-    if not any(np.array_equal(A, np.roll(np.eye(len(A)), shift, axis=1)) for shift in (1, -1)) or len(A) < 3:
+    frozen, unfrozen, _steady = _filters(result)
+    A = result.scenario.system["A"]
+    if len(A) < 3 or not any(np.array_equal(A, np.roll(np.eye(len(A)), shift, axis=1)) for shift in (1, -1)):
         raise ObserverError("system.A", "the spectrum needs A to be a cyclic shift, as in the Fourier preset")
-    assert result.x is not None
-    true, frozen, unfrozen = (
-        np.abs(np.fft.rfft(result.x - error)) * 2 / len(A)
-        for error in (0, result.error, result.series["varying_error"])
-    )
-    marks, bins = [], np.argsort(-true.max(axis=0))[:2]
-    for k, style in zip(sorted(bins), ("solid", "dashed"), strict=False):
-        marks += [charts.line(time, true[:, k], PLANT, f"true, bin {k}", style, size=0.7)]
-        marks += [
-            charts.line(time, one[:, k], color, name if style == "solid" else "", style)
-            for one, color, name in ((unfrozen, GOOD, "unfrozen"), (frozen, OBSERVER, "frozen"))
-        ]
-    return _over_time(result, "Estimated spectrum", "amplitude", marks)
+
+    def amplitudes(error: Any) -> Array:
+        return np.abs(np.fft.rfft(result.x - error)) * 2 / len(A)
+
+    true = amplitudes(0)
+    estimates = [(one, amplitudes(one.error)) for one in (unfrozen, frozen)]
+    strongest = sorted(np.argsort(-true.max(axis=0))[:2])
+    marks = []
+    for k, style in zip(strongest, ("solid", "dashed"), strict=True):
+        marks.append(charts.line(result.time, true[:, k], PLANT, f"true, bin {k}", style, size=0.7))
+        for one, values in estimates:
+            label = one.name if style == "solid" else ""
+            marks.append(charts.line(result.time, values[:, k], one.color, label, style, name=f"{one.name}, bin {k}"))
+    return _with_freeze(result, "Estimated spectrum", "amplitude", marks)
+
+
+def _unused(document: Document) -> tuple[str, ...]:
+    """Q0 makes the certified start, and does nothing to a typed one."""
+    return () if isinstance(document["observer"].get("P0", ""), str) else ("Q0",)
+
+
+def _horizon(freeze_at: float, result: Result) -> tuple[float, float]:
+    return 0, max(freeze_at, float(result.design.get("time", [1.0])[-1]))
 
 
 LAB = Lab(
@@ -190,13 +182,20 @@ LAB = Lab(
     views={
         "stability": View("Stability if frozen at t", _stability),
         "gap": View("λmin of Q(t) − Q", _gap),
-        "cost": View("What freezing costs", _cost),
-        "bands": View("Three filters with 2σ bands", _bands),
+        "cost": View("What freezing costs", _cost, needs="simulation"),
+        "bands": View("Three filters with 2σ bands", _bands, needs="simulation"),
         "ellipse": View("Covariance ellipse", _ellipse),
-        "spectrum": View("Estimated spectrum", _spectrum),
+        "spectrum": View("Estimated spectrum", _spectrum, needs="simulation"),
     },
     front=("P0", "Q0", "freeze_at", "matched_noise"),
     sliders=("observer.freeze_at",),
+    hints=Hints(
+        front=("P0", "Q0", "freeze_at", "matched_noise"),
+        unused=_unused,
+        sliders=lambda _: ("observer.freeze_at",),
+        ranges={"observer.freeze_at": _horizon},
+        playable=("observer.freeze_at",),
+    ),
     error=_error,
     eigenvalues=_eigenvalues,
     states=_states,

@@ -11,56 +11,54 @@ from dashboard.charts import Chart
 from dashboard.labs import Options, View
 from dashboard.ui import Control
 from observers import ObserverError, Result
-from observers._base import arrays
-from observers._scenario import paths
+from observers._door import arrays, given, paths
 
 if TYPE_CHECKING:
     from dashboard.state.session import Session
 
 _POINTS = 41
+_LOG_SPREAD = 100  # results that differ by more than this factor get a logarithmic axis
 
 
 def _metric(result: Result, options: Options) -> str:
     known = observers.metrics(result)
-    return str(
-        options["sweep.metric"]
-        if options.get("sweep.metric") in known
-        else "rms_error"
-        if "rms_error" in known
-        else "slowest"
-    )
+    return next(name for name in (options.get("sweep.metric", ""), "rms_error", "slowest") if name in known)
 
 
 def _draw(result: Result, options: Options) -> Chart:
     if (slider := options.get("sweep.slider")) is None:
         raise ObserverError("sweep", "select an entry to sweep")
-    low, high = (
-        arrays.number(name, options.get(f"sweep.{name}.{slider.path}") or default)
-        for name, default in (("from", slider.low), ("to", slider.high))
-    )
-    log, metric = slider.log and min(low, high) > 0, _metric(result, options)
-    values = (np.geomspace if log else np.linspace)(low, high, _POINTS)
-    values = np.unique(np.rint(values)) if slider.whole else values
-    heights, locus = [], []
-    for outcome in observers.sweep(result.scenario, slider.path, values):
-        heights.append(observers.metrics(outcome).get(metric, np.nan) if isinstance(outcome, Result) else np.nan)
-        locus += [outcome.design["eigenvalues"]] if isinstance(outcome, Result) else []
-    y = np.where(np.isfinite(heights), heights, np.nan)
-    known = y[np.isfinite(y)]
+    low = arrays.number("from", options.get(f"sweep.from.{slider.path}") or slider.low)
+    high = arrays.number("to", options.get(f"sweep.to.{slider.path}") or slider.high)
+    log = slider.log and min(low, high) > 0
+    values = np.geomspace(low, high, _POINTS) if log else np.linspace(low, high, _POINTS)
+    if slider.whole:
+        values = np.unique(np.rint(values))
+    metric = _metric(result, options)
+    heights = np.full(len(values), np.nan)
+    locus = []
+    for i, outcome in enumerate(observers.sweep(result.scenario, slider.path, values)):
+        if isinstance(outcome, Result):
+            heights[i] = observers.metrics(outcome).get(metric, np.nan)
+            locus.extend(outcome.design["eigenvalues"])
+    heights[np.isinf(heights)] = np.nan
+    known = heights[~np.isnan(heights)]
+    missing = len(heights) - len(known)
+    words = metric.replace("_", " ")
     marks = (
-        charts.line(values, y, charts.OBSERVER),
-        charts.points(values, y, charts.OBSERVER, size=0.35),
-        charts.upright(paths.get(result.scenario._document, slider.path), charts.PLANT, "now"),
+        charts.line(values, heights, charts.OBSERVER, name=words),
+        charts.points(values, heights, charts.OBSERVER, size=0.35),
+        charts.upright(paths.get(given(result.scenario), slider.path), charts.PLANT, "now"),
     )
     return Chart(
         "Sweep",
         slider.label,
-        metric.replace("_", " "),
+        words,
         marks,
         log_x=log,
-        log_y=bool(known.size and known.min() > 0 and known.max() > 100 * known.min()),
-        note=f"{len(y) - len(known)} value(s) were refused or gave no finite result." if len(known) < len(y) else "",
-        locus=(charts.poles(locus, charts.BOUND, "locus", "circle", size=0.25, alpha=0.8),),
+        log_y=bool(known.size and 0 < _LOG_SPREAD * known.min() < known.max()),
+        note=f"{missing} value(s) were refused or gave no finite result." if missing else "",
+        locus=(charts.trail(locus, charts.BOUND, "locus", alpha=0.8),),
     )
 
 

@@ -1,1 +1,1 @@
-"""A chart as a Bokeh figure, as an image and in a report; typesetting."""
+"""A chart for the browser, as an image and in a report; typesetting."""

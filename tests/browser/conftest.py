@@ -19,8 +19,12 @@ def server(tmp_path_factory):
 
 @pytest.fixture
 def visit(browser, server):
-    """Opens pages on a real ``panel serve``. No test may raise an error in either, or reach past that server."""
+    """Opens pages on a real ``panel serve``. No test may raise an error in either, or reach past that server.
+
+    The server is shared, so a test answers only for what was logged while it ran.
+    """
     visitors, (address, log) = [], server
+    logged_before = log.stat().st_size
 
     def arrive(url=address, **options):
         visitors.append(driving.Visitor(browser, url, **options))
@@ -29,9 +33,10 @@ def visit(browser, server):
     yield arrive
     for visitor in visitors:
         visitor.context.close()
+    for visitor in visitors:
         assert visitor.errors == []
         assert [url for url in visitor.requests if not url.startswith(("http://localhost:", "blob:", "data:"))] == []
-    assert "Traceback" not in log.read_text()
+    assert "Traceback" not in log.read_bytes()[logged_before:].decode(errors="replace")
 
 
 @pytest.fixture

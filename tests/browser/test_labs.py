@@ -22,7 +22,6 @@ def test_a_slider_moves_the_plots_during_the_drag_while_the_axes_hold(page):
     page.page.mouse.move(box["x"] + 0.68 * box["width"], box["y"] + box["height"] / 2)
     page.page.mouse.down()
     page.page.mouse.move(box["x"] - 20, box["y"], steps=40)
-    page.page.wait_for_function("Bokeh.documents[0].get_model_by_name('handles').data.x[0] == -12")
     page.settle()
     assert_allclose(page.lines("error", OBSERVER)[0][:40], spring_error([-12 + 2j, -12 - 2j])[:40], rtol=1e-6)
     assert page.axes("error") == axes
@@ -47,8 +46,6 @@ def test_a_dragged_pole_takes_its_conjugate_the_gain_and_the_error_along(page):
     page.page.mouse.move(*page.pixel("eigenvalues", -3, 2))
     page.page.mouse.down()
     page.page.mouse.move(*page.pixel("eigenvalues", -1.5, 1), steps=15)
-    page.page.wait_for_function("Math.abs(Bokeh.documents[0].get_model_by_name('handles').data.x[0] + 1.5) < 0.04")
-    page.page.wait_for_timeout(300)
     page.settle()
     poles = page.points("eigenvalues", "x")[-2:]
     assert_same_set(poles, [-1.5 + 1j, -1.5 - 1j], 0.05)
@@ -106,7 +103,7 @@ def test_switching_the_papers_figure_a_clicked_mode_and_a_clicked_guess(page):
     page.settle()
     assert_allclose(page.lines("error", OBSERVER)[0][:3], [0.6733509, 0.03800958, 2.655644e-5], rtol=1e-6)
     page.page.mouse.click(*page.pixel("view", 2, 1.5))
-    page.page.wait_for_function("Bokeh.documents[0].get_model_by_name('view.line').data.xs[1][0] > 1.9")
+    page.settle()
     guess = [float(page.cell("x̂0", 1, column).input_value()) for column in (1, 2)]
     assert_allclose(guess, [2, 1.5], atol=0.03)
     assert page.points("view", "diamond") == [complex(*guess)]
@@ -120,7 +117,7 @@ def test_switching_methods_overlaid_and_compared_with_progress_and_cancel(page):
     tracker, known, ignoring = (page.lines("error", color)[0][-1] for color in (OBSERVER, GOOD, BAD))
     assert tracker < 1.5 * known < ignoring / 10
     page.choose("view.plot", "monte-carlo")
-    assert len(page.source("view.area")["xs"]) == 5
+    assert [mark["kind"] for mark in page.marks("view")].count("band") == 5
     page.control("trials").locator("select").select_option("1000")
     page.page.locator("progress[value]").wait_for()
     page.click("cancel")
@@ -145,7 +142,8 @@ def test_descriptor_one_click_to_a_consistent_start_and_both_solvers(page):
     assert [page.cell("x0", 1, column).input_value() for column in (1, 2, 3)] == ["-1", "0.5", "1"]
     assert np.less_equal(page.lines("error", OBSERVER)[0], page.lines("error", BOUND)[0]).all()
     page.preset("descriptor/h2-fixed")
-    assert_allclose([bar[1] for bar in page.source("view.area")["ys"]], [0.559017, 1.00912], atol=1e-5)
+    bars = {mark["name"]: mark["x"][0] for mark in page.marks("view") if mark["kind"] == "bar"}
+    assert bars == pytest.approx({"free T, R": 0.559017, "fixed T, R": 1.00912}, abs=1e-5)
     page.choose("observer.T.kind", "none")
     page.choose("observer.solver", "lmi")
     assert "0.5590" in page.text("verdict")

@@ -12,7 +12,7 @@ from scipy.io import loadmat, savemat
 
 import observers
 from dashboard import lessons
-from dashboard.charts import BOUND, OBSERVER
+from dashboard.charts import OBSERVER
 from observers._scenario import paths
 from tests import driving
 from tests.support import edited
@@ -66,7 +66,7 @@ def test_undo_redo_reset_a_ghost_and_a_sweep(lab):
     page.choose("sweep.metric", "final_error")
     page.type("sweep.from", lab.value)
     assert page.lines("view", OBSERVER)[0][0] == pytest.approx(observers.run(lab.moved).error_norm[-1], abs=1e-9)
-    assert page.source("eigenvalues.points")["color"].count(BOUND) >= 41
+    assert sum(len(mark["x"]) for mark in page.marks("eigenvalues") if mark["name"] == "locus") >= 41
 
 
 def test_files_links_and_reloads_keep_the_work_and_broken_ones_leave_it_alone(lab, visit):
@@ -155,10 +155,10 @@ def test_recorded_data_with_a_preview_and_a_model_file(lab):
 
 def test_a_lesson_in_presentation_mode_with_a_clicker(lab):
     page, steps = lab.page, lessons.built_in(lab.name).steps
-    thin = page.source("error.line")["width"][0]
+    thin = page.plot("error", "plot => plot.look.weight")
     page.click("present")
     page.click("dark")
-    assert page.source("error.line")["width"][0] > 1.5 * thin
+    assert page.plot("error", "plot => plot.look.weight") > 1.5 * thin
     assert page.page.locator("aside input").count() == len(lab.document["view"]["sliders"])
     style = page.page.locator(".page").evaluate(
         "page => [parseFloat(getComputedStyle(page).fontSize), getComputedStyle(page).colorScheme]"

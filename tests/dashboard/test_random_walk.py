@@ -7,7 +7,7 @@ import pytest
 
 import observers
 from dashboard import charts
-from dashboard.render.plot import Plot
+from dashboard.render import wire
 from tests.dashboard.harness import Harness
 
 NUMBERS = [
@@ -101,7 +101,7 @@ def assert_verdict_matches_the_plot(session):
 @pytest.mark.parametrize("lab", observers.LABS)
 def test_no_traceback_no_stuck_spinner_and_no_contradiction(lab, seed, caplog):
     page, random, fresh = Harness(), np.random.default_rng(seed), 0
-    session, plots = page.session, {slot: Plot(slot, print) for slot in page.session.charts()}
+    session, plots = page.session, wire.Plots()
     page.send("lab", lab)
     for _ in range(150):
         act(page, random)
@@ -109,10 +109,10 @@ def test_no_traceback_no_stuck_spinner_and_no_contradiction(lab, seed, caplog):
         page.send("cancel")
         assert not caplog.text, session.document
         assert "progress" not in page.controls
-        for slot, chart in session.charts().items():
-            plots[slot].show(chart, False, False, False, session.opened)
-            assert np.isfinite([plots[slot].figure.x_range.end, plots[slot].figure.y_range.start]).all()
-            assert all(len(mark.x) <= 4 * charts.POINTS for mark in chart.marks)
+        message = wire.Message()
+        changed = plots.changes(session.charts(), session.opened, message)
+        message.packed(changed)  # refuses an axis that is not finite
+        assert all(mark["x"][1] <= 4 * charts.POINTS for chart in changed.values() for mark in chart["marks"])
         assert_verdict_matches_the_plot(session)
         fresh += session.error is None
         if session.error and random.random() < 0.7:

@@ -26,7 +26,7 @@ def test_every_view_of_every_preset_draws_or_says_why_not(name):
     for view in frame.views(name.split("/")[0]):
         page.send("view.plot", view)
         for chart in page.session.charts().values():
-            assert (chart.marks and chart.x_label and chart.y_label) or ": " in chart.note
+            assert (chart.marks and chart.x_label and (chart.y_label or chart.has_bars)) or ": " in chart.note
             assert "unexpected" not in chart.note
 
 
@@ -142,7 +142,7 @@ def test_the_pseudospectrum_crosses_the_axis_just_when_the_certificate_fails(gam
 def test_thinning_hides_no_peak():
     y = np.sin(np.arange(1_000_000) / 999)
     y[[123_457, 900_001, 5]] = 7, -8, np.nan
-    mark = charts.line(np.arange(len(y)), y, "black")
+    mark = charts.line(np.arange(len(y)), y, "black").thinned()
     assert len(mark.y) <= charts.POINTS + 2
     assert (mark.x[np.nanargmax(mark.y)], np.nanmin(mark.y)) == (123_457, -8)
 

@@ -1,0 +1,104 @@
+"""Makers of marks. Each takes further fields of ``Mark`` by keyword; a mark's name is its label unless one is given."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dashboard.charts import thinning
+from dashboard.charts.colors import OBSERVER, PLANT
+from dashboard.charts.model import FAR, Chart, Kind, Mark
+
+
+def _mark(kind: Kind, x: Any, y: Any, color: str, label: str, style: str, **more: Any) -> Mark:
+    fields = {"name": label, "own": color == OBSERVER, **more}
+    return Mark(kind, np.asarray(x, float).reshape(-1), np.asarray(y, float).reshape(-1), color, label, style, **fields)
+
+
+def _run(mark: Mark) -> Mark:
+    if len(mark.x) <= thinning.POINTS:
+        return mark
+    curves = [mark.y] if mark.low is None else [mark.y, mark.low]
+    return replace(mark, overview=thinning.peaks(*curves))
+
+
+def line(x: Any, y: Any, color: str, label: str = "", style: str = "solid", **more: Any) -> Mark:
+    """A curve over a rising ``x``."""
+    return _run(_mark("line", x, y, color, label, style, **more))
+
+
+def points(x: Any, y: Any, color: str, label: str = "", style: str = "circle", **more: Any) -> Mark:
+    """If there are many, ``x`` must rise."""
+    return _run(_mark("points", x, y, color, label, style, **more))
+
+
+def band(x: Any, low: Any, high: Any, color: str, label: str = "", style: str = "solid", **more: Any) -> Mark:
+    fields = {"alpha": 0.16, "own": False, "low": np.asarray(low, float), **more}
+    return _run(_mark("band", x, high, color, label, style, **fields))
+
+
+def outline(values: Any, color: str, label: str = "", style: str = "solid", **more: Any) -> Mark:
+    """A line through complex numbers; NaN breaks it."""
+    return _mark("line", np.real(values), np.imag(values), color, label, style, **more)
+
+
+def area(x: Any, y: Any, color: str, label: str = "", **more: Any) -> Mark:
+    fields = {"alpha": 0.12, "name": "", "own": False, **more}
+    return _mark("area", x, y, color, label, "solid", **fields)
+
+
+def circle(radius: float = 1.0) -> Any:
+    """Complex numbers round the origin, close enough together to look round in a zoom."""
+    return radius * np.exp(2j * np.pi * np.linspace(0, 1, 361))
+
+
+def poles(values: Any, color: str, label: str = "", style: str = "x", **more: Any) -> Mark:
+    """Eigenvalues that each matter: see ``Mark.counted``."""
+    return _mark("points", np.real(values), np.imag(values), color, label, style, counted=True, **more)
+
+
+def trail(values: Any, color: str, label: str = "", size: float = 0.25, **more: Any) -> Mark:
+    """Eigenvalues of many designs, as small dots."""
+    values = np.ravel(values)
+    values = values[:: 1 + len(values) // (2 * thinning.POINTS)]
+    return _mark("points", values.real, values.imag, color, label, "circle", size=size, **more)
+
+
+def level(y: float, color: str, label: str = "", style: str = "dashed", **more: Any) -> Mark:
+    """A horizontal line across the whole plot."""
+    return line([-FAR, FAR], [y, y], color, label, style, **more)
+
+
+def upright(x: float, color: str, label: str = "", style: str = "dotted", **more: Any) -> Mark:
+    """A vertical line across the whole plot."""
+    return line([x, x], [-FAR, FAR], color, label, style, **more)
+
+
+def key(label: str, style: str) -> Mark:
+    """An entry of the legend that says what a dash means, in whatever colour."""
+    return line([], [], PLANT, label, style)
+
+
+def bars(title: str, x_label: str, entries: Iterable[tuple[str, float, str]]) -> Chart:
+    """A bar for each name, value and colour, at y = 0, -1, -2... They lie flat, so that any name fits on its bar."""
+    marks = tuple(
+        _mark("bar", value, -row, color, "", "solid", name=name, alpha=0.45, own=False)
+        for row, (name, value, color) in enumerate(entries)
+    )
+    return Chart(title, x_label, marks=marks, y_span=(0.45 - len(marks), 0.55))
+
+
+def ghost(chart: Chart) -> tuple[Mark, ...]:
+    """The observer's own marks, faded."""
+    return tuple(
+        replace(
+            mark,
+            label="" if i else "pinned",
+            name=mark.name and f"pinned {mark.name}",
+            alpha=0.3 * mark.alpha,
+            size=1.6 * mark.size,
+            counted=False,
+        )
+        for i, mark in enumerate(mark for mark in chart.marks if mark.own)
+    )

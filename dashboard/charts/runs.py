@@ -1,0 +1,116 @@
+"""The charts over time that all labs share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from dashboard.charts.colors import OBSERVER, OUTPUTS, PLANT, STATES
+from dashboard.charts.marks import key, level, line, points
+from dashboard.charts.model import Chart, Mark
+from observers import ObserverError, Result
+from observers._door import Array, given
+
+_NO_RUN = "This scenario has no run; type a starting state to get one."
+_DOTTED_STEPS = 60  # a discrete run of up to so many steps shows each as a dot
+
+
+def over_time(result: Result, title: str, y_label: str, marks: Iterable[Mark], **more: Any) -> Chart:
+    """A chart across the run, or without one across the design's own horizon."""
+    time = result.design["time"] if result.time is None else result.time
+    by_step = result.scenario.dt == 1
+    fields = {"x_span": (float(time[0]), float(time[-1])), **more}
+    fields["whole"] = more.get("whole", "") + "x" * by_step
+    return Chart(title, "step k" if by_step else "time t", y_label, tuple(marks), **fields)
+
+
+def require_run(result: Result) -> Array:
+    if result.time is None:
+        raise ObserverError("run", "this view needs a run")
+    return result.time
+
+
+def require_simulation(result: Result) -> Array:
+    if result.scenario.data:
+        raise ObserverError("data", "this view needs a simulated run, not a recording")
+    return require_run(result)
+
+
+def shown_states(result: Result) -> list[tuple[int, str]]:
+    """The states to draw, each with its colour: the chosen one, or as many of the first as there are colours."""
+    count = len(result.scenario.system["A"])
+    chosen = given(result.scenario).get("view", {}).get("state", 0)
+    indices = [chosen - 1] if 0 < chosen <= count else range(min(count, len(STATES)))
+    return [(i, STATES[i % len(STATES)]) for i in indices]
+
+
+def _only_first(shown: int, count: int) -> str:
+    return f"First {shown} of {count}." if 1 < shown < count else ""
+
+
+def per_state(result: Result, title: str, y_label: str, *layers: tuple[Array, str, str]) -> Chart:
+    """A line for each shown state in each layer of values, meaning and dash. The last layer is the observer's."""
+    names = result.scenario.names("states")
+    units = result.scenario.names("units")
+    shown = shown_states(result)
+    marks = []
+    for i, color in shown:
+        state = f"{names[i]} [{units[i]}]" if units[i] else names[i]
+        for depth, (values, meaning, style) in enumerate(layers):
+            own = depth == len(layers) - 1
+            look = {"name": f"{state}, {meaning}", "size": 1.1 if own else 0.8, "own": own}
+            marks.append(line(result.time, values[:, i], color, "" if depth else state, style, **look))
+    if len(layers) > 1:
+        marks += [key(meaning, style) for _, meaning, style in layers]
+    return over_time(result, title, y_label, marks, note=_only_first(len(shown), len(names)))
+
+
+def states(result: Result) -> Chart:
+    if result.xhat is None:
+        return Chart("States and estimates", note=_NO_RUN)
+    if result.x is None:
+        return per_state(result, "Estimates", "state", (result.xhat, "estimate", "solid"))
+    layers = (result.x, "true", "solid"), (result.xhat, "estimate", "dashed")
+    return per_state(result, "States and estimates", "state", *layers)
+
+
+def error(result: Result) -> Chart:
+    time = require_run(result)
+    log = given(result.scenario).get("view", {}).get("scale") != "linear"
+    marks = [line(time, result.error_norm, OBSERVER, "error", size=1.25)]
+    if result.scenario.dt and len(time) <= _DOTTED_STEPS + 1:
+        marks.append(points(time, result.error_norm, OBSERVER, size=0.4))
+    if not log:
+        marks.insert(0, level(0, PLANT, style="solid", size=0.4))
+    return over_time(result, "Estimation error", "‖x − x̂‖", marks, log_y=log, scalable=True)
+
+
+def error_components(result: Result) -> Chart:
+    if result.error is None:
+        raise ObserverError("run", "this view needs the true state")
+    return per_state(result, "Error in each state", "x − x̂", (result.error, "error", "solid"))
+
+
+def innovations(result: Result) -> Chart:
+    """What stands in for the error where the true state is not known."""
+    if result.innovations is None:
+        return Chart("Estimation error", note=_NO_RUN)
+    names = result.scenario.names("outputs")
+    marks = [
+        line(result.time, column, color, name, own=True)
+        for column, color, name in zip(result.innovations.T, OUTPUTS, names, strict=False)
+    ]
+    chart = over_time(result, "Innovations", "y − ŷ", marks, note="The true state is not recorded.")
+    return chart.noting(_only_first(len(marks), len(names)))
+
+
+def outputs(result: Result) -> Chart:
+    time = require_run(result)
+    assert result.y is not None
+    assert result.innovations is not None
+    names = result.scenario.names("outputs")
+    marks = []
+    for y, innovation, color, name in zip(result.y.T, result.innovations.T, OUTPUTS, names, strict=False):
+        marks.append(line(time, y, color, name, name=f"{name}, measured", size=0.6, alpha=0.6, own=False))
+        marks.append(line(time, y - innovation, color, "", "dashed", name=f"{name}, predicted", size=1.1, own=True))
+    marks += [key("measured", "solid"), key("predicted", "dashed")]
+    note = _only_first(len(OUTPUTS), len(names))
+    return over_time(result, "Measured and predicted output", "output y", marks, note=note)

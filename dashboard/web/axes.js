@@ -1,0 +1,121 @@
+// Axes: from values to pixels, which stretch to show, and where the ticks go.
+// A span is [low, high] in an axis's units, which are decades on a logarithmic axis.
+
+const FAR_PIXELS = 1e12 // further than any zoom can tell from infinity, and still exact to a fraction of a pixel
+const FINEST_SPAN = 1e-9 // relative to the values; below it their round-off would show
+const WIDEST = { linear: 1e200, log: 300 }
+const UNDER = 0.05 // of a logarithmic axis: how far beyond its end, and the data, zero is put
+const FAIR_SHARE = 0.45 // of an axis that the data must fill for it to stay as it is
+
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high)
+
+// 0.25, −3, 10⁻⁸, 6×10⁵
+function numeral(value, digits = 12) {
+  if (Number.isNaN(value)) return "none"
+  if (!Number.isFinite(value)) return value > 0 ? "∞" : "−∞"
+  const rounded = Number(value.toPrecision(digits))
+  const size = Math.abs(rounded)
+  if (size === 0 || (size >= 1e-3 && size < 1e5)) return String(rounded).replace("-", "−")
+  const [mantissa, power] = rounded.toExponential().split("e")
+  const raised = [...power.replace("+", "")].map((symbol) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[symbol] ?? "⁻").join("")
+  const factor = mantissa === "1" ? "" : `${mantissa.replace("-", "−")}×`
+  return `${factor}10${raised}`
+}
+
+function complexNumeral(real, imaginary, digits) {
+  if (!imaginary) return numeral(real, digits)
+  return `${numeral(real, digits)} ${imaginary < 0 ? "−" : "+"} ${numeral(Math.abs(imaginary), digits)}j`
+}
+
+// Keep the span while it shows everything at a fair size, so that motion on the plot is the data's.
+function fitted(shown, { extent: [low, high], padding }) {
+  const contains = shown && shown[0] <= low && high <= shown[1]
+  if (padding && contains && high - low > FAIR_SHARE * (shown[1] - shown[0])) return shown
+  const margin = padding * (high - low)
+  return [low - margin, high + margin]
+}
+
+function isShowable([low, high], log) {
+  const size = Math.max(Math.abs(low), Math.abs(high))
+  const least = FINEST_SPAN * Math.max(size, log ? 1 : 1e-280)
+  return high - low > least && size < WIDEST[log ? "log" : "linear"]
+}
+
+// Multiples of 1, 2 or 5 times a power of ten, at most about `count` of them.
+function evenTicks(low, high, count, whole) {
+  const rough = Math.max((high - low) / count, whole ? 1 : 0)
+  const decade = 10 ** Math.floor(Math.log10(rough))
+  const step = decade * ([1, 2, 5].find((digit) => digit * decade >= rough) ?? 10)
+  const slack = 1e-9 // of a step, so that round-off does not drop a tick at the very end
+  const first = Math.ceil(low / step - slack)
+  const length = Math.floor(high / step + slack) - first + 1
+  return Array.from({ length }, (_, i) => (first + i) * step)
+}
+
+function logTicks(low, high, count) {
+  const decades = high - low
+  if (decades < 0.8) return evenTicks(10 ** low, 10 ** high, count, false)
+  if (decades > 2 && 3 * decades > count) return evenTicks(low, high, count, true).map((power) => 10 ** power)
+  const digits = 3 * decades > count ? [1, 3] : [1, 2, 5]
+  const powers = evenTicks(Math.floor(low), high, Infinity, true)
+  const ticks = powers.flatMap((power) => digits.map((digit) => digit * 10 ** power))
+  return ticks.filter((tick) => tick >= 10 ** low && tick <= 10 ** high)
+}
+
+class Axis {
+  // `start` and `end` are the pixels of the span's low and high end.
+  constructor(spec, span, start, end) {
+    Object.assign(this, { spec, span, start, end })
+    this.scale = (end - start) / (span[1] - span[0])
+    this.zero = Math.min(span[0], spec.extent[0]) - UNDER * (span[1] - span[0])
+  }
+
+  // NaN stays NaN, and leaves a gap.
+  pixel(value) {
+    let unit = value
+    if (this.spec.log) unit = value <= 0 ? this.zero : Math.log10(value)
+    return clamp(this.start + (unit - this.span[0]) * this.scale, -FAR_PIXELS, FAR_PIXELS)
+  }
+
+  pixels(values) {
+    const found = new Float64Array(values.length)
+    for (let i = 0; i < values.length; i++) found[i] = this.pixel(values[i])
+    return found
+  }
+
+  unit(pixel) {
+    return this.span[0] + (pixel - this.start) / this.scale
+  }
+
+  value(pixel) {
+    return this.spec.log ? 10 ** this.unit(pixel) : this.unit(pixel)
+  }
+
+  // The shortest number that lies within half a pixel.
+  shortValue(pixel) {
+    const value = this.value(pixel)
+    const step = 10 ** Math.floor(Math.log10(Math.abs(this.value(pixel + 1) - value)))
+    return Number((Math.round(value / step) * step).toPrecision(14))
+  }
+
+  // Six, or as many as it takes to tell neighbouring pixels apart.
+  get digits() {
+    const middle = (this.start + this.end) / 2
+    const value = this.value(middle)
+    const needed = Math.log10(Math.abs(value / (this.value(middle + 1) - value))) + 2
+    return clamp(Math.ceil(needed), 6, 15)
+  }
+
+  // Magnified by `factor` about the pixel `from`, which moves to the pixel `to`.
+  moved(factor, from, to = from) {
+    return [this.start, this.end].map((pixel) => this.unit(from + (pixel - to) / factor))
+  }
+
+  // At least `spacing` pixels apart, but no fewer than two or so.
+  ticks(spacing) {
+    if (this.spec.bare) return []
+    const count = Math.max(Math.abs(this.end - this.start) / spacing, 3)
+    const values = this.spec.log ? logTicks(...this.span, count) : evenTicks(...this.span, count, this.spec.whole)
+    return values.map((value) => ({ pixel: this.pixel(value), text: numeral(value) }))
+  }
+}

@@ -1,0 +1,230 @@
+// One plot: a canvas that shows any chart, with its zoom, its readout and its tools.
+
+const PLOT_KEYS = "Arrow keys read values. Plus and minus zoom, Shift and an arrow pan, and 0 resets."
+const ICONS = {
+  box: "M2 2h8v8H2zM10 10l4.5 4.5",
+  reset: "M3 8a5 5 0 1 0 1.5-3.5L2.5 6.5M2.5 2.5v4h4",
+  maximise: "M2 6V2h4M10 2h4v4M14 10v4h-4M6 14H2v-4",
+}
+// Room round the frame and between ticks, in ems of the plot's type.
+const MARGINS = { top: 0.6, right: 1.2, left: 4.6, bareLeft: 0.9, ticks: 1.45, label: 1.6 }
+const TICK_SPACING = { x: 4.6, y: 2.3 }
+
+function tool(icon, label, onclick) {
+  const button = h("button", { type: "button", title: label, ariaLabel: label, onclick })
+  button.innerHTML = `<svg viewBox="0 0 16 16" aria-hidden="true"><path d="${ICONS[icon]}"/></svg>`
+  return button
+}
+
+class Plot {
+  chart = null
+  scene = null // the axes and their frame as last laid out; null while there is nothing to show
+  fit = {} // each axis's span when it is not zoomed
+  zoomed = {}
+  pointer = null // the place that is read
+  held = null // the place of a handle that is being dragged
+  box = null
+  boxing = false // the next drag draws a box
+  size = { width: 0, height: 0 }
+
+  constructor(slot, state, link, maximise) {
+    Object.assign(this, { slot, state, link })
+    this.canvas = h("canvas", { tabIndex: 0, role: "application", ariaRoleDescription: "plot", ariaDescription: PLOT_KEYS })
+    this.context = this.canvas.getContext("2d", { alpha: false })
+    this.readout = h("div", { className: "plot-readout", role: "status", hidden: true })
+    this.tools = {
+      reset: tool("reset", "Reset zoom", () => this.resetZoom()),
+      box: tool("box", "Zoom to a box", () => this.set({ boxing: !this.boxing })),
+      maximise: tool("maximise", "Maximise", maximise),
+    }
+    const tools = h("div", { className: "plot-tools" }, ...Object.values(this.tools))
+    this.element = h("div", { className: "canvas", plot: this }, this.canvas, this.readout, tools)
+    new ResizeObserver(() => this.restyle()).observe(this.element)
+    listenToPointers(this)
+    listenToPlotKeys(this)
+  }
+
+  get isZoomed() {
+    return Boolean(this.zoomed.x || this.zoomed.y)
+  }
+
+  // A chart about something else, or of another scenario, starts with fresh axes.
+  show(chart) {
+    if (chart.image) {
+      const { levels, bitmap: known } = this.chart?.image ?? {}
+      chart.image.bitmap = chart.image.levels ? bitmap(chart.image) : known
+      chart.image.levels ??= levels
+    }
+    if (chart.subject !== this.chart?.subject) {
+      this.fit = {}
+      this.zoomed = {}
+      this.canvas.ariaLabel = chart.description
+    }
+    this.set({ chart })
+  }
+
+  set(changes) {
+    Object.assign(this, changes)
+    this.layOut()
+    this.pending ||= requestAnimationFrame(() => this.paint())
+  }
+
+  // An axis that is given no span stays as it is.
+  zoom(spans) {
+    const given = Object.entries(spans).filter(([name, span]) => span && !this.chart[name].bare)
+    if (given.length && given.every(([name, span]) => isShowable(span, this.chart[name].log))) {
+      const others = this.chart.equal ? { x: this.scene.x.span, y: this.scene.y.span } : this.zoomed
+      this.set({ zoomed: { ...others, ...Object.fromEntries(given) } })
+    }
+  }
+
+  resetZoom() {
+    this.set({ zoomed: {} })
+  }
+
+  // The only place that asks the browser for sizes and styles.
+  restyle() {
+    const style = getComputedStyle(this.element)
+    const [ink, rule, card, weight] = ["ink", "rule", "card", "weight"].map((name) => style.getPropertyValue(`--${name}`))
+    const size = parseFloat(style.fontSize)
+    this.look = { ink, rule, card, size, weight: Number(weight), tools: this.tools.box.offsetHeight }
+    this.size = { width: this.element.clientWidth, height: this.element.clientHeight }
+    this.density = devicePixelRatio
+    for (const side of ["width", "height"]) {
+      this.canvas[side] = Math.round(this.size[side] * this.density)
+      this.canvas.style[side] = `${this.size[side]}px`
+    }
+    this.context.scale(this.density, this.density)
+    Object.assign(this.context, { font: `${size}px ${style.fontFamily}`, textBaseline: "middle", lineJoin: "bevel" })
+    this.layOut()
+    this.paint()
+  }
+
+  layOut() {
+    const { chart, look, size } = this
+    this.scene = null
+    if (!chart?.marks.length || !look) return
+    // Axes hold still during a drag, so that what moves is the data.
+    const holding = this.state.dragging || this.held
+    for (const name of ["x", "y"]) {
+      if (!(holding && this.fit[name])) this.fit[name] = fitted(this.fit[name], chart[name])
+    }
+    const em = look.size
+    const frame = {
+      left: Math.round(em * (chart.y.bare ? MARGINS.bareLeft : MARGINS.left)),
+      right: Math.round(size.width - em * MARGINS.right),
+      top: Math.round(em * MARGINS.top),
+      bottom: Math.round(size.height - em * MARGINS.ticks - Math.max(em * MARGINS.label, look.tools)),
+    }
+    if (frame.bottom <= frame.top || frame.right <= frame.left) return
+    // Long numbers, as in a deep zoom, get the room they need.
+    const ticks = this.axesIn(frame).y.ticks(TICK_SPACING.y * em)
+    const widest = Math.max(0, ...ticks.map(({ text }) => this.context.measureText(text).width))
+    if (widest) frame.left = clamp(Math.ceil(widest + 1.8 * em), frame.left, (frame.left + frame.right) / 2)
+    this.scene = { ...this.axesIn(frame), frame, look }
+  }
+
+  axesIn({ left, right, top, bottom }) {
+    const spans = { ...this.fit, ...this.zoomed }
+    if (this.chart.equal) {
+      const lengths = { x: right - left, y: bottom - top }
+      const unit = Math.max(...["x", "y"].map((name) => (spans[name][1] - spans[name][0]) / lengths[name]))
+      for (const name of ["x", "y"]) {
+        const middle = (spans[name][0] + spans[name][1]) / 2
+        spans[name] = [-1, 1].map((side) => middle + (side * unit * lengths[name]) / 2)
+      }
+    }
+    return { x: new Axis(this.chart.x, spans.x, left, right), y: new Axis(this.chart.y, spans.y, bottom, top) }
+  }
+
+  // A long run comes thinned. The server is told which stretch is in sight, one request at a time.
+  askForSamples() {
+    if (!this.chart.thinned || this.state.heard < this.asked) return
+    const wanted = this.zoomed.x?.map((unit) => (this.chart.x.log ? 10 ** unit : unit)) ?? null
+    if (String(wanted) === String(this.chart.window)) return
+    this.link.send("zoom", { slot: this.slot, window: wanted })
+    this.asked = this.link.sent
+  }
+
+  paint() {
+    cancelAnimationFrame(this.pending)
+    this.pending = null
+    if (!this.look) return
+    const { chart, scene, context } = this
+    const reading = scene && this.pointer && read(chart, scene, this.pointer)
+    if (reading || !this.readout.hidden) showReading(this.readout, reading, this.pointer, scene?.frame)
+    this.showTools()
+    context.fillStyle = this.look.card
+    context.fillRect(0, 0, this.size.width + 1, this.size.height + 1)
+    if (!scene) return
+    const { left, right, top, bottom } = scene.frame
+    paintAxes(context, scene, this.size)
+    context.save()
+    context.beginPath()
+    context.rect(left, top, right - left, bottom - top)
+    context.clip()
+    paintMarks(context, chart, scene)
+    for (const annotation of annotations(chart, scene)) paintAnnotation(context, annotation, this.look)
+    this.paintPointer(reading)
+    context.restore()
+    this.askForSamples()
+  }
+
+  showTools() {
+    const { reset, box } = this.tools
+    if (reset.disabled === this.isZoomed) reset.disabled = !this.isZoomed
+    if (box.ariaPressed !== String(this.boxing)) box.ariaPressed = this.boxing
+  }
+
+  paintPointer(reading) {
+    const { context, look } = this
+    const ring = ({ x, y }, radius) => {
+      context.beginPath()
+      context.arc(x, y, radius * look.weight, 0, 2 * Math.PI)
+      context.stroke()
+    }
+    context.strokeStyle = look.ink
+    context.lineWidth = 1.3 * look.weight
+    for (const sample of reading?.rows ?? []) ring(sample, 5)
+    if (this.held) ring(this.held, 12)
+    if (this.box) {
+      const [from, to] = this.box
+      context.strokeRect(from.x, from.y, to.x - from.x, to.y - from.y)
+    }
+  }
+}
+
+function paintAxes(context, { x, y, frame, look }, size) {
+  const { left, right, top, bottom } = frame
+  const em = look.size
+  let across = x.ticks(TICK_SPACING.x * em)
+  const widest = Math.max(0, ...across.map(({ text }) => context.measureText(text).width))
+  if (widest + em > TICK_SPACING.x * em) across = x.ticks(widest + em)
+  const up = y.ticks(TICK_SPACING.y * em)
+
+  context.fillStyle = look.rule
+  context.globalAlpha = 0.6
+  for (const { pixel } of [...across, { pixel: left }, { pixel: right }]) context.fillRect(Math.floor(pixel), top, 1, bottom - top)
+  for (const { pixel } of [...up, { pixel: top }, { pixel: bottom }]) context.fillRect(left, Math.floor(pixel), right - left, 1)
+  context.globalAlpha = 1
+
+  context.fillStyle = look.ink
+  context.textAlign = "right"
+  for (const { pixel, text } of up) context.fillText(text, left - 0.35 * em, pixel)
+  context.textAlign = "center"
+  let taken = -Infinity
+  for (const { pixel, text } of across) {
+    const half = context.measureText(text).width / 2
+    // A number that would be cut off, or run into its neighbour, would be misread.
+    if (pixel - half < Math.max(taken, 0) || pixel + half > size.width) continue
+    context.fillText(text, pixel, bottom + 0.9 * em)
+    taken = pixel + half + 0.5 * em
+  }
+  const room = right - left - 3 * look.tools
+  const middle = Math.min((left + right) / 2, size.width - 3 * look.tools - context.measureText(x.spec.label).width / 2 - em)
+  context.fillText(x.spec.label, Math.max(middle, left + room / 2), (bottom + MARGINS.ticks * em + size.height) / 2, room)
+  context.save()
+  context.rotate(-Math.PI / 2)
+  context.fillText(y.spec.label, -clamp((top + bottom) / 2, context.measureText(y.spec.label).width / 2, size.height / 2), 0.85 * em, size.height)
+  context.restore()
+}

@@ -1,0 +1,135 @@
+// What a place on a plot reads: a heading, and a row for each sample there. Samples are never interpolated.
+
+const READING_REACH = { plane: 24, map: 8 } // pixels within which a marker is read
+const COLUMN = 1.5 // pixels within which samples count as the same distance across, so that a peak can be picked
+const ENDLESS = 1e300 // FAR of dashboard/charts/model.py
+
+function samplesInSight(mark, { x, y, frame }) {
+  const xs = x.pixels(mark.x)
+  const ys = y.pixels(mark.y)
+  const samples = Array.from(xs, (across, index) => ({ mark, index, x: across, y: ys[index] }))
+  return samples.filter((sample) => sample.x >= frame.left - 0.5 && sample.x <= frame.right + 0.5 && !Number.isNaN(sample.y))
+}
+
+function least(items, measure) {
+  return items.reduce((best, item) => (measure(item) < measure(best) ? item : best), items[0])
+}
+
+function row(sample, text) {
+  return { name: sample.mark.name, color: sample.mark.color, text, x: sample.x, y: sample.y }
+}
+
+function height({ mark, index }, digits) {
+  if (mark.kind !== "band") return numeral(mark.y[index], digits)
+  if (mark.style === "stacked") return numeral(mark.y[index] - mark.low[index], digits)
+  return `${numeral(mark.low[index], digits)} to ${numeral(mark.y[index], digits)}`
+}
+
+// Curves over one variable: every curve that has a sample where the nearest has, and the levels.
+function readCurves(marks, scene, place) {
+  const curves = marks.filter((mark) => Math.abs(mark.y[0]) !== ENDLESS)
+  const samples = curves.flatMap((mark) => samplesInSight(mark, scene))
+  if (!samples.length) return null
+  const across = (sample) => Math.abs(sample.x - place.x)
+  const nearest = across(least(samples, across))
+  const column = samples.filter((sample) => across(sample) <= nearest + (place.exact ? 0 : COLUMN))
+  const anchor = least(column, (sample) => Math.hypot(sample.x - place.x, sample.y - place.y))
+  const at = anchor.mark.x[anchor.index]
+  const rows = samples.filter(({ mark, index }) => mark.x[index] === at)
+  const levels = curves.filter((mark) => mark.x[0] === -ENDLESS).map((mark) => ({ mark, index: 0 }))
+  return {
+    heading: `${scene.x.spec.label} = ${numeral(at, scene.x.digits)}`,
+    rows: [...rows, ...levels].map((sample) => row(sample, height(sample, scene.y.digits))),
+  }
+}
+
+// A pole beyond the frame is read at its arrow.
+function samplesOnPlane(mark, scene) {
+  if (!mark.counted) return samplesInSight(mark, scene).filter(({ x, y }) => isWithin(scene.frame, x, y))
+  return clusters(mark, scene).flatMap(({ x, y, members }) => members.map((index) => ({ mark, index, x, y })))
+}
+
+// A plane: the nearest marker, or else the nearest point of an outline, with all that it hides.
+function readPlane(chart, marks, scene, place) {
+  const digits = Math.max(scene.x.digits, scene.y.digits)
+  const distance = (sample, from = place) => Math.hypot(sample.x - from.x, sample.y - from.y)
+  const reach = READING_REACH[chart.image ? "map" : "plane"]
+  const near = marks.flatMap((mark) => samplesOnPlane(mark, scene)).filter((sample) => distance(sample) <= reach)
+  const poles = near.filter(({ mark }) => mark.counted && !place.exact)
+  const markers = near.filter(({ mark }) => mark.kind === "points" && !place.exact)
+  const candidates = [poles, markers, near].find((samples) => samples.length)
+  if (!candidates) return chart.image ? readMap(chart.image, scene, place) : null
+  const anchor = least(candidates, distance)
+  const hidden = candidates.filter((sample) => sample.mark.kind === "points" && distance(sample, anchor) <= OVERLAP)
+  const text = ({ mark, index }) => {
+    if (chart.complex) return complexNumeral(mark.x[index], mark.y[index], digits)
+    return `${numeral(mark.x[index], digits)}, ${numeral(mark.y[index], digits)}`
+  }
+  return { heading: "", rows: [...new Set([anchor, ...hidden])].map((sample) => row(sample, text(sample))) }
+}
+
+function readMap(image, { x, y }, place) {
+  const share = (value, [low, high]) => (value - low) / (high - low)
+  const column = Math.floor(share(x.value(place.x), image.x) * image.width)
+  const line = Math.floor((1 - share(y.value(place.y), image.y)) * image.height)
+  if (column < 0 || column >= image.width || line < 0 || line >= image.height) return null
+  const level = image.levels[line * image.width + column]
+  return {
+    heading: `${numeral(x.shortValue(place.x))}, ${numeral(y.shortValue(place.y))}`,
+    rows: [{ name: image.words[level], color: image.colors[level], text: "" }],
+  }
+}
+
+function readBars(marks, scene, place) {
+  const bars = marks.filter((mark) => mark.kind === "bar")
+  const { y: [position] } = least(bars, (mark) => Math.abs(scene.y.pixel(mark.y[0]) - place.y))
+  const beside = marks.filter((mark) => mark.y[0] === position || mark.y[0] === -ENDLESS)
+  return { heading: scene.x.spec.label, rows: beside.map((mark) => row({ mark }, numeral(mark.x[0], scene.x.digits))) }
+}
+
+const readable = (chart) => chart.marks.filter((mark) => mark.name && mark.x.length)
+const hasBars = (chart) => chart.marks.some((mark) => mark.kind === "bar")
+const isPlane = (chart) => chart.equal || chart.image
+
+function read(chart, scene, place) {
+  if (!isWithin(scene.frame, place.x, place.y, OVERLAP)) return null
+  if (hasBars(chart)) return readBars(readable(chart), scene, place)
+  if (isPlane(chart)) return readPlane(chart, readable(chart), scene, place)
+  return readCurves(readable(chart), scene, place)
+}
+
+// The places that the arrow keys step through, in order.
+function stops(chart, scene) {
+  const { frame } = scene
+  const middle = (frame.left + frame.right) / 2
+  let places
+  if (hasBars(chart)) {
+    const bars = chart.marks.filter((mark) => mark.kind === "bar")
+    places = bars.map((mark) => ({ x: middle, y: scene.y.pixel(mark.y[0]) }))
+  } else if (isPlane(chart)) {
+    const markers = readable(chart).filter((mark) => mark.kind === "points")
+    places = (markers.length ? markers : readable(chart)).flatMap((mark) => samplesOnPlane(mark, scene))
+  } else {
+    const samples = readable(chart).flatMap((mark) => samplesInSight(mark, scene))
+    places = samples.map(({ x }) => ({ x, y: frame.top })).sort((a, b) => a.x - b.x)
+  }
+  return [...new Map(places.map(({ x, y }) => [`${x} ${y}`, { x, y, exact: true }])).values()]
+}
+
+const MOST_ROWS = 12
+
+// The box keeps to the side of the plot that the pointer, or the finger, is not on.
+function showReading(box, reading, place, frame) {
+  box.hidden = !reading
+  if (!reading) return
+  const lines = reading.rows.slice(0, MOST_ROWS).map(({ name, color, text }) => {
+    const line = h("div", { className: "reading" }, h("span", {}, name), " ", h("b", {}, text))
+    line.style.setProperty("--key", color)
+    return line
+  })
+  const more = reading.rows.length - lines.length
+  box.replaceChildren(h("div", {}, reading.heading), ...lines, more ? `and ${more} more` : "")
+  const onLeft = place.x > (frame.left + frame.right) / 2
+  box.style.left = onLeft ? `${frame.left}px` : ""
+  box.style.right = onLeft ? "" : "0.5em"
+}
