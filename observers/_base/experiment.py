@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from observers._base import arrays, expression, limits
+from observers._base import arrays, expression, forcing, limits
 from observers._base.arrays import Array
 from observers._base.errors import ObserverError
 from observers._base.expression import Expression
@@ -98,6 +98,12 @@ class Experiment:
         w_start = w if self.disturbance is None else w + d
         return Signals(time, h, x0, xhat0, u, u_end, w_start, w_start if d_end is d else w + d_end, v)
 
+    def _between(self, name: str, s: Signals) -> forcing.Detail:
+        """What the "input" or the "disturbance" of a continuous run does between the samples."""
+        width = (s.u if name == "input" else s.w).shape[1]
+        source = signal(name, getattr(self, name), width, self.constants)
+        return forcing.detail([] if isinstance(source, np.ndarray) else source, s.time, len(s.x0))
+
     def _noise(self, name: str, stream: int, count: int, width: int) -> Array:
         level = levels(name, getattr(self, name), width)
         return self._random(stream).standard_normal((count, width)) * level if level.any() else np.zeros((count, width))
@@ -111,10 +117,10 @@ class Experiment:
             held = source[np.minimum(np.arange(len(time)), len(source) - 1)]
             return held, held
         # One-sided values keep a jump that falls on an instant exact.
-        begin = _evaluate(name, source, time + 1e-11 * h, width)
+        begin = _evaluate(name, source, time + forcing.ONE_SIDED * h, width)
         if not h or not source:
             return begin, begin
-        return begin, np.vstack([_evaluate(name, source, time[1:] - 1e-11 * h, width), begin[-1:]])
+        return begin, np.vstack([_evaluate(name, source, time[1:] - forcing.ONE_SIDED * h, width), begin[-1:]])
 
 
 def levels(name: str, value: Any, width: int) -> Array:

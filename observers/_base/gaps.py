@@ -9,6 +9,7 @@ from observers._base.checks import Check
 _NAME = "gaps harmless"
 _SURGE = 100.0  # growth over one stretch past which its estimates are useless, even if the error recovers
 _MARGINAL = 1e-9  # a logarithm of growth this near zero is round-off
+_PHASES = 12
 _STRETCHES = 256  # the finest division of the recording that is searched for a surge
 
 
@@ -18,28 +19,41 @@ def check(maps: Array, kinds: Array, time: Array) -> Check:
     The maps are multiplied in pairs, and those in pairs again, each distinct pair once. A stretch is judged by the
     spectral radius of its product, which no choice of units changes: the error's growth if that stretch repeats.
     """
+    if not len(kinds):
+        return Check(_NAME, "undecided", "One sample shows no pattern of gaps.")
     maps, logs = _normalised(maps, np.zeros(len(maps)))
-    length, surge, where = 1, 0.0, (0, 0)
-    while len(kinds) > 1:
-        progress.report(np.log2(length) / np.log2(len(time)), "Checking the gaps")
-        if len(kinds) <= _STRETCHES:
-            growth = _log_radii(*_products(maps, logs, kinds[:-1], kinds[1:]))
-            if growth.max() > surge:
-                first = int(growth.argmax()) * length
-                surge, where = growth.max(), (first, min(first + 2 * length, len(time) - 1))
-        maps, logs, kinds = _halved(maps, logs, kinds)
-        length *= 2
-    overall = _log_radii(maps[kinds], logs[kinds]).max(initial=-np.inf)
+    body = len(kinds) - min(_PHASES, len(kinds) // 8)
+    product, log, surge, (first, last) = _multiplied(maps, logs, kinds[:body])
+    # Where in its cycle a periodic pattern ends can hide the growth, so each of the last few instants is tried.
+    overall = _log_radii(product, log)[0]
+    for kind in kinds[body:]:
+        product, log = _normalised(maps[kind] @ product, logs[kind] + log)
+        overall = max(overall, _log_radii(product, log)[0])
     if overall >= -_MARGINAL:
         fate = f"grows {_fold(overall)} over the recording" if overall > 0.01 else "does not decay"
         return Check(_NAME, "fails", f"Too many samples are missing for this gain: with these gaps the error {fate}.")
     if surge > np.log(_SURGE):
-        begin, end = time[list(where)]
-        reason = (
-            f"Too many samples are missing from t = {begin:.6g} to {end:.6g}: the error grows {_fold(surge)} there."
-        )
+        begin, end = time[first], time[last]
+        reason = f"Too many samples are missing from t = {begin:.6g} to {end:.6g}: the error grows {_fold(surge)}."
         return Check(_NAME, "fails", reason, witness=np.array([begin, end]))
     return Check(_NAME, "holds", "The error still decays with the recording's own pattern of missing samples.")
+
+
+def _multiplied(maps: Array, logs: Array, kinds: Array) -> tuple[Array, Array, float, tuple[int, int]]:
+    """The product as a stack of one, with its logarithm; and the worst stretch's growth, with its ends."""
+    count, length = len(kinds), 1
+    surge, where = 0.0, (0, 0)
+    while len(kinds) > 1:
+        progress.report(np.log2(length) / np.log2(count), "Checking the gaps")
+        if len(kinds) <= _STRETCHES:
+            growth = _log_radii(*_products(maps, logs, kinds[:-1], kinds[1:]))
+            if growth.max() > surge:
+                surge = growth.max()
+                first = int(growth.argmax()) * length
+                where = first, min(first + 2 * length, count)
+        maps, logs, kinds = _halved(maps, logs, kinds)
+        length *= 2
+    return maps[kinds], logs[kinds], surge, where
 
 
 def _fold(log: float) -> str:

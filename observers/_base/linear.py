@@ -5,8 +5,10 @@ from math import isqrt
 import numpy as np
 from scipy import linalg
 
-from observers._base import progress
+from observers._base import progress, scaling
 from observers._base.arrays import Array
+
+_EVEN = 1e4  # entries within this factor of each other need no scaling
 
 
 def propagate(A: Array, x0: Array, drive: Array) -> Array:
@@ -83,21 +85,47 @@ def propagate_varying(A: Array, x0: Array, drive: Array) -> Array:
     return x
 
 
+def units_of(A: Array) -> Array:
+    """Powers of two that even out the entries of A."""
+    sizes = np.abs(A[A != 0])
+    if not sizes.size or sizes.max() <= _EVEN * sizes.min():
+        return np.ones(len(A))
+    return scaling.binary(scaling.natural_units(scaling.Term(A, "states", "states", 1.0))["states"])
+
+
 def discretise(A: Array, B: Array, h: float) -> tuple[Array, Array, Array]:
     """Exact over a step h: x+ = F x + G u + H (u_end - u) for an input that moves linearly from u to u_end."""
     n, m = B.shape
+    units = units_of(A)[:, None]
     generator = np.zeros((n + 2 * m, n + 2 * m))
-    generator[:n, : n + m] = np.hstack([A, B]) * h
-    generator[n : n + m, n + m :] = np.eye(m)
     with np.errstate(all="ignore"):
-        top = linalg.expm(generator)[:n]
-    return top[:, :n], top[:, n : n + m], top[:, n + m :]
+        push = B / units * h
+        strengths = np.abs(push).max(axis=0)
+        strengths = scaling.binary(np.where(strengths > 0, strengths, 1))
+        generator[:n, : n + m] = np.hstack([A * units.T / units * h, push / strengths])
+        generator[n : n + m, n + m :] = np.eye(m)
+        top = linalg.expm(generator)[:n] * units
+        return top[:, :n] / units.T, top[:, n : n + m] * strengths, top[:, n + m :] * strengths
 
 
-def respond(A: Array, x0: Array, drive: Array, h: float, discrete: bool, drive_end: Array | None = None) -> Array:
-    """The state under x+ = A x + drive or, exactly, dx/dt = A x + drive (held, or moving linearly to drive_end)."""
+def respond(
+    A: Array,
+    x0: Array,
+    drive: Array,
+    h: float,
+    discrete: bool,
+    drive_end: Array | None = None,
+    added: Array | float = 0.0,
+) -> Array:
+    """The state under x+ = A x + drive or, exactly, dx/dt = A x + drive (held, or moving linearly to drive_end).
+
+    In continuous time ``added`` is what else reaches the state by the end of each interval.
+    """
     if discrete:
         return propagate(A, x0, drive)
     F, G, H = discretise(A, np.eye(len(A)), h)
     with np.errstate(all="ignore"):
-        return propagate(F, x0, drive @ G.T if drive_end is None else drive @ G.T + (drive_end - drive) @ H.T)
+        push = drive @ G.T + added
+        if drive_end is not None:
+            push += (drive_end - drive) @ H.T
+        return propagate(F, x0, push)

@@ -170,27 +170,31 @@ class _Observable:
 
 
 def _attempts(part: _Observable, poles: Array) -> Iterator[Array]:
-    """Gains to try, best conditioned first."""
+    """Gains to try. An estimate is corrected before the next is tried, so round-off seldom changes the choice."""
     none = np.zeros(part.C.T.shape)
-    F, G, several = part.F, part.G, part.rank > 1
-    in_fractions = len(part.A) <= precise.STATES
     if not poles.size:
         yield none
         return
-    if in_fractions and not several:
-        yield part.corrected(none, poles)  # the one answer, correctly rounded
-        return
-    tried = []
-    if several and len(F) <= _ROBUST_FIRST and (K := eigenvectors.robust(F, G, poles)) is not None:
-        tried.append(part.gain(K))
-        yield tried[-1]
-    K = eigenvectors.deflate(F, G, poles)
-    tried.append(part.gain(K))
-    yield tried[-1]
+    in_fractions = len(part.A) <= precise.STATES
+    if part.rank > 1 or not in_fractions:
+        for K in _estimates(part.F, part.G, poles):
+            L = part.gain(K)
+            yield L
+            if in_fractions and np.isfinite(L).all():
+                yield part.corrected(L, poles)
     if in_fractions:
-        yield from (part.corrected(L, poles) for L in (*tried, none) if np.isfinite(L).all())
+        yield part.corrected(none, poles)  # with one sensor this is the only answer, correctly rounded
+
+
+def _estimates(F: Array, G: Array, poles: Array) -> Iterator[Array]:
+    """Solutions of the dual problem in doubles, best conditioned first."""
+    several = G.shape[1] > 1
+    if several and len(F) <= _ROBUST_FIRST and (K := eigenvectors.robust(F, G, poles)) is not None:
+        yield K
+    K = eigenvectors.deflate(F, G, poles)
+    yield K
     if np.isfinite(K).all():
-        yield part.gain(K + eigenvectors.deflate(F - G @ K, G, poles))
-    yield part.gain(eigenvectors.deflate(F, G, poles[::-1]))
+        yield K + eigenvectors.deflate(F - G @ K, G, poles)
+    yield eigenvectors.deflate(F, G, poles[::-1])
     if several and _ROBUST_FIRST < len(F) <= _ROBUST_AT_ALL and (K := eigenvectors.robust(F, G, poles)) is not None:
-        yield part.gain(K)
+        yield K

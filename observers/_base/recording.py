@@ -108,6 +108,16 @@ def intervals(time: Array, y: Array, width: int) -> tuple[Array, Array, Array, A
     return kinds, index, begin, np.where(there[:-1] & there[1:], y[1:], begin)
 
 
+def error_maps(A: Array, C: Array, L: Array, time: Array, y: Array, discrete: bool) -> tuple[Array, Array]:
+    """The distinct maps of a fixed-gain observer's error over one sample interval, and which each interval has."""
+    kinds, index, _, _ = intervals(time, y, len(A) + len(C))
+    closed = A - (L * kinds[:, None, 1:]) @ C
+    if discrete:
+        return closed, index
+    steps = [linear.discretise(M, np.zeros((len(A), 0)), kind[0])[0] for M, kind in zip(closed, kinds, strict=True)]
+    return np.reshape(steps, closed.shape), index
+
+
 def follow_continuous(A: Array, C: Array, L: Array, xhat0: Array, time: Array, y: Array, push: Array) -> Array:
     """dxhat/dt = A xhat + push + L (y - C xhat), exact for y and push linear between the (maybe uneven) samples."""
     n = len(A)

@@ -126,6 +126,7 @@ L = Field("L", "matrix", "Observer gain", "np", required=True)
 POLES = Field("poles", "poles", "Eigenvalues of A - LC", "n", required=True)
 Q = Field("Q", "covariance", "Process noise covariance", "nn", required=True)
 R = Field("R", "covariance", "Measurement noise covariance", "pp", required=True)
+MATCHED_NOISE = Field("matched_noise", "flag", "Add noise with covariances Q and R", default=False)
 STEPS = Field("steps", "integer", "Steps", default=50, low=1, high=limits.STEPS, discrete=True)
 HORIZON = (
     Field("duration", "positive", "Duration", default=10.0, discrete=False),

@@ -5,8 +5,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from observers._base.arrays import Array
-from observers._base.checks import Check
+from observers._base.checks import Check, show_all
 from observers._base.errors import ObserverError, guarded
 from observers._base.recording import Recording
 from observers._base.stepping import Stepper
@@ -64,7 +66,22 @@ def run(scenario: Source, data: Recording | None = None) -> Result:
         outcome = family(scenario.lab).compute(scenario)
     checks, verdict, events = compose(scenario, outcome)
     sampled = {} if outcome.trajectory is None else {key: getattr(outcome.trajectory, key) for key in _SAMPLED}
-    return Result(scenario, outcome.design, checks, verdict, events, outcome.series, **sampled)
+    return Result(scenario, outcome.design, checks, verdict, events + _held_noise(scenario), outcome.series, **sampled)
+
+
+def _held_noise(scenario: Scenario) -> tuple[str, ...]:
+    """A noise level in continuous time means less, the more samples there are; say how much it means here."""
+    if scenario.dt or scenario.data or not scenario.run:
+        return ()
+    h = scenario.run["duration"] / (scenario.run["samples"] - 1)
+    parts = []
+    for key, words, letter in (("process_noise", "process", "Q"), ("measurement_noise", "sensor", "R")):
+        level = np.atleast_1d(scenario.run[key])
+        if level.any():
+            parts.append(f"{letter} = {show_all(level**2 * h)} for the {words} noise")
+    if not parts:
+        return ()
+    return (f"Held for {h:.4g} at a time, σ amounts to the intensity {' and '.join(parts)}.",)
 
 
 @guarded

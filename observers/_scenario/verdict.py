@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from observers._base import adequacy
 from observers._base.arrays import Array
 from observers._base.checks import Check, decide, verdict
 from observers._base.experiment import Trajectory
@@ -29,11 +30,19 @@ def compose(scenario: Scenario, outcome: Outcome) -> tuple[tuple[Check, ...], Ch
         overflow = _overflow(run, simulated)
         if outcome.envelope is not None:
             evidence.append(_within_envelope(run, outcome.envelope))
+        sound = not (overflow or divergence) and all(check.status != "fails" for check in evidence)
+        if sound and not simulated and outcome.error_poles is not None:
+            evidence.append(_fit(scenario, outcome, run, outcome.error_poles))
     refutations = [check.reason for check in evidence if check.status == "fails"] + divergence
     doubts = [check.reason for check in outcome.premises if not check.holds] + overflow
     checks = (*outcome.checks, *outcome.premises, *evidence)
     events = (*(run.events if run else ()), *divergence, *overflow)
     return checks, _weighed(outcome.verdict, refutations, doubts), events
+
+
+def _fit(scenario: Scenario, outcome: Outcome, run: Trajectory, poles: Array) -> Check:
+    residuals = run.innovations if outcome.residuals is None else outcome.residuals
+    return adequacy.check(run.time, run.y, run.u, residuals, poles, scenario.dt > 0, outcome.time_invariant)
 
 
 def _weighed(claim: Check, refutations: list[str], doubts: list[str]) -> Check:

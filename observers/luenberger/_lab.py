@@ -1,12 +1,15 @@
 """The ``luenberger`` lab of a scenario."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from observers._base import recording, structure
+from observers._base import gaps, recording, structure
 from observers._base.arrays import Array
+from observers._base.checks import Check
 from observers._base.errors import ObserverError
+from observers._base.experiment import Trajectory
 from observers._scenario import fields
 from observers._scenario.family import Family, Outcome
 from observers._scenario.fields import Context, Field
@@ -44,24 +47,42 @@ def _observer(scenario: Scenario, L: Array) -> Observer:
     return Observer(A, C, L, B=B, D=D, xhat0=scenario._settings()["xhat0"])
 
 
-def _compute(scenario: Scenario) -> Outcome:
+def _run(scenario: Scenario, L: Array) -> Trajectory | None:
     A, B, C, D = (scenario.system[key] for key in "ABCD")
-    design, run = _designed(scenario), None
     if scenario.data and scenario.dt:
-        run = recording.replay(_observer(scenario, design.L), scenario.data)
-    elif scenario.data:
-        run = follow(A, C, design.L, B, D, scenario._settings()["xhat0"], scenario.data)
-    elif scenario.run:
-        run = simulate(A, C, design.L, scenario._experiment(), B=B, D=D, dt=scenario.dt)
+        return recording.replay(_observer(scenario, L), scenario.data)
+    if scenario.data:
+        return follow(A, C, L, B, D, scenario._settings()["xhat0"], scenario.data)
+    if not scenario.run:
+        return None
+    asked = scenario.run["matched_noise"]
+    Q, R = (scenario.observer.get(key) if asked else None for key in "QR")
+    run = simulate(A, C, L, scenario._experiment(), B=B, D=D, dt=scenario.dt, Q=Q, R=R)
+    if asked and Q is None:
+        return replace(run, events=(*run.events, "No matched noise is added: only the method kalman has a Q and an R."))
+    return run
+
+
+def _compute(scenario: Scenario) -> Outcome:
+    A, C = scenario.system["A"], scenario.system["C"]
+    design = _designed(scenario)
+    run = _run(scenario, design.L)
     values = {
         key: getattr(design, key) for key in ("L", "eigenvalues", "P", "L_filter") if getattr(design, key) is not None
     }
     plant, visibility = structure.visibility(A, C)
+    evidence: tuple[Check, ...] = ()
+    if scenario.data and np.isnan(scenario.data.y).any() and design.verdict.holds:
+        maps, kinds = recording.error_maps(A, C, design.L, scenario.data.time, scenario.data.y, scenario.dt > 0)
+        evidence = (gaps.check(maps, kinds, scenario.data.time),)
     return Outcome(
         {**values, "plant_eigenvalues": plant.astype(complex), "visibility": visibility},
         design.checks,
         design.verdict,
         run,
+        evidence=evidence,
+        error_poles=design.eigenvalues,
+        time_invariant=True,
     )
 
 
@@ -75,7 +96,7 @@ FAMILY = Family(
         fields.CONSTANTS,
     ),
     methods={"place": (fields.POLES,), "gain": (fields.L,), "deadbeat": (), "kalman": (fields.Q, fields.R)},
-    run=fields.run_fields(fields.STEPS, *fields.HORIZON),
+    run=(*fields.run_fields(fields.STEPS, *fields.HORIZON), fields.MATCHED_NOISE),
     compute=_compute,
     stepper=lambda scenario: _observer(scenario, _designed(scenario).L),
 )

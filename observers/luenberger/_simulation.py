@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
-from observers._base import arrays, linear, recording
+from observers._base import arrays, linear, noise, recording
 from observers._base.arrays import Array
 from observers._base.errors import ObserverError, guarded
 from observers._base.experiment import Experiment, Trajectory
@@ -23,25 +24,56 @@ def _matrices(A: Any, C: Any, L: Any, B: Any, D: Any) -> tuple[Array, Array, Arr
 
 @guarded
 def simulate(
-    A: Any, C: Any, L: Any, experiment: Experiment, *, B: Any = None, D: Any = None, dt: float = 0
+    A: Any,
+    C: Any,
+    L: Any,
+    experiment: Experiment,
+    *,
+    B: Any = None,
+    D: Any = None,
+    dt: float = 0,
+    Q: Any = None,
+    R: Any = None,
 ) -> Trajectory:
     """Simulate x' = A x + B u + w, y = C x + D u + v and its observer; continuous time is discretised exactly.
 
+    ``Q`` and ``R`` add white noise with those covariances (in continuous time, intensities) to the experiment's.
     The error has its own equation, e' = (A - L C) e + w - L v, so it stays accurate when the state is huge.
     """
     A, C, L, B, D = _matrices(A, C, L, B, D)
     dt = arrays.number("dt", dt, 0)
-    s = experiment._signals(dt, len(A), B.shape[1], len(C))
+    n, M = len(A), A - L @ C
+    s = experiment._signals(dt, n, B.shape[1], len(C))
+    w, w_end, v = s.w, s.w_end, s.v
+    into_state: Array | float = 0.0
+    into_error: Array | float = 0.0
+    events: tuple[str, ...] = ()
+    if not dt:
+        u_detail, w_detail = (experiment._between(name, s) for name in ("input", "disturbance"))
+        into_state = u_detail.response(A, B) + w_detail.response(A, np.eye(n))
+        into_error = w_detail.response(M, np.eye(n))
+        events = u_detail.events("input") + w_detail.events("disturbance")
+    if Q is not None or R is not None:
+        Q = arrays.covariance("Q", 0 if Q is None else Q, n)
+        R = arrays.covariance("R", 0 if R is None else R, len(C))
+        process, sensor = noise.held(experiment, Q, R, len(s.time), s.h, dt > 0)
+        w, w_end, v = w + process, w_end + process, v + sensor
+        if not dt:
+            root = noise.rest(linalg.block_diag(A, M), np.block([[Q, Q], [Q, Q + L @ R @ L.T]]), s.h)
+            rest = noise.draws(experiment, len(s.time) - 1, 2 * n) @ root.T
+            into_state = into_state + rest[:, :n]
+            into_error = into_error + rest[:, n:]
 
-    def respond(M: Array, start: Array, begin: Array, end: Array | None) -> Array:
-        return linear.respond(M, start, begin[:-1], s.h, dt > 0, None if end is None else end[:-1])
+    def respond(dynamics: Array, start: Array, begin: Array, end: Array | None, added: Array | float) -> Array:
+        return linear.respond(dynamics, start, begin[:-1], s.h, dt > 0, None if end is None else end[:-1], added)
 
-    x = respond(A, s.x0, s.w + s.u @ B.T, None if s.w_end is s.w and s.u_end is s.u else s.w_end + s.u_end @ B.T)
-    noise = s.v @ L.T
-    error = respond(A - L @ C, s.x0 - s.xhat0, s.w - noise, None if s.w_end is s.w else s.w_end - noise)
+    held = w_end is w and s.u_end is s.u
+    x = respond(A, s.x0, w + s.u @ B.T, None if held else w_end + s.u_end @ B.T, into_state)
+    injected = v @ L.T
+    error = respond(M, s.x0 - s.xhat0, w - injected, None if held else w_end - injected, into_error)
     xhat = x - error
     xhat[0] = s.xhat0
-    return Trajectory(s.time, x, xhat, error, x @ C.T + s.u @ D.T + s.v, s.u, error @ C.T + s.v)
+    return Trajectory(s.time, x, xhat, error, x @ C.T + s.u @ D.T + v, s.u, error @ C.T + v, events)
 
 
 class Observer(Stepper):

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from observers._base import arrays, equations, limits, linear, progress, recording
+from observers._base import arrays, equations, limits, linear, progress
 from observers._base.arrays import Array
 from observers._base.errors import guarded
-from observers._base.experiment import Trajectory
-from observers._base.recording import Recording
 from observers._base.stepping import Estimates, Stepper, present
 from observers.riccati._flow import Model, Step, flow, held, step_map, whitened
 
@@ -135,30 +133,3 @@ def closed_loop(step: Step, P: Array) -> tuple[Array, Array]:
     information = step.H.T @ step.H
     F = np.linalg.solve(np.eye(n) + information[:n, :n] @ P, step.A[:n, :n].T).mT
     return F, step.A[:n, n:] - F @ P @ information[:n, n:]
-
-
-def follow_continuous(
-    model: Model, P0: Array, B: Array, L: Array, freeze_at: float, xhat0: Array, data: Recording
-) -> Trajectory:
-    """The Kalman-Bucy filter on a recording, frozen to L from ``freeze_at`` after its start.
-
-    Until then y and u are taken as their mean over each interval.
-    """
-    n, push = len(model.A), data.u @ B.T
-    kinds, index, begin, end = recording.intervals(data.time, data.y, 2 * n + len(model.C))
-    frozen = min(int(np.searchsorted(data.time - data.time[0], freeze_at * (1 - 1e-9))), len(index))
-    forcing = np.hstack([push[:-1] + push[1:], -(begin + end)]) / 2
-    xhat, S, steps = [xhat0], arrays.root(P0), {}
-    for k in range(frozen):
-        progress.report(k / frozen, "Filtering")
-        if index[k] not in steps:
-            steps[index[k]] = forced_step(model, kinds[index[k], 0], kinds[index[k], 1:] > 0)
-        step = steps[index[k]]
-        F, G = closed_loop(step, S @ S.T)
-        xhat.append(F @ xhat[-1] + G @ forcing[k])
-        S = Step(step.A[:n, :n], step.H[:, :n], step.W[:n], step.units[:n]).advance(S)
-    rest = recording.follow_continuous(
-        model.A, model.C, L, xhat[-1], data.time[frozen:], data.y[frozen:], push[frozen:]
-    )
-    estimates = np.vstack([*xhat[:-1], rest])
-    return recording.trajectory(data, estimates, data.y - estimates @ model.C.T)

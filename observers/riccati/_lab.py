@@ -3,17 +3,17 @@
 from dataclasses import replace
 from typing import Any
 
-from observers._base import arrays, limits, recording
+from observers._base import arrays, limits
 from observers._base.arrays import Array
-from observers._base.experiment import Experiment, Trajectory
-from observers._base.recording import Recording
+from observers._base.experiment import Experiment
 from observers._scenario import fields
 from observers._scenario.family import Family, Outcome
 from observers._scenario.fields import Field
 from observers._scenario.scenario import Scenario
-from observers.riccati._filter import KalmanFilter, follow_continuous
+from observers.riccati._filter import KalmanFilter
 from observers.riccati._flow import Model
-from observers.riccati._freezing import Freezing, certified_start, freezing
+from observers.riccati._freezing import certified_start, freezing
+from observers.riccati._recorded import follow
 from observers.riccati._simulation import simulate
 
 _DESIGN = ("certified", "certified_from", "freeze_at", "L", "eigenvalues", "frozen_eigenvalues", "P_steady", "L_steady")
@@ -49,52 +49,37 @@ def _filter(scenario: Scenario, P0: Array) -> KalmanFilter:
     )
 
 
-def _recorded(scenario: Scenario, design: Freezing, data: Recording) -> Trajectory:
-    if scenario.dt:
-        return recording.replay(_filter(scenario, design.P[0]), data)
-    n = len(scenario.system["A"])
-    B, xhat0 = arrays.input_matrix(scenario.system["B"], n), arrays.start("xhat0", scenario._settings()["xhat0"], n)
-    return follow_continuous(Model(*_model(scenario), 0), design.P[0], B, design.L, design.freeze_at, xhat0, data)
-
-
 def _compute(scenario: Scenario) -> Outcome:
+    observer, horizon = scenario.observer, _horizon(scenario)
+    n, instants = len(scenario.system["A"]), horizon.steps + 1 if scenario.dt else horizon.samples
     limits.require(
-        "steps" if scenario.dt else "samples",
-        "instants x states^2",
-        _instants(scenario) * scenario.system["A"].size,
-        limits.COVARIANCE_VALUES,
+        "steps" if scenario.dt else "samples", "instants x states^2", instants * n**2, limits.COVARIANCE_VALUES
     )
     design = freezing(
-        *_model(scenario),
-        scenario.observer["P0"],
-        _horizon(scenario),
-        dt=scenario.dt,
-        freeze_at=scenario.observer["freeze_at"],
-        Q0=scenario.observer["Q0"],
+        *_model(scenario), observer["P0"], horizon, dt=scenario.dt, freeze_at=observer["freeze_at"], Q0=observer["Q0"]
     )
     values = {"P0": design.P[0], "time": design.time, **{key: getattr(design, key) for key in _DESIGN}}
     series: dict[str, Any] = {"P": design.P, "gap": design.gap, "unsafe": design.unsafe}
-    run = None
+    outcome = Outcome(values, design.checks, design.verdict, None, series, error_poles=design.eigenvalues)
     if scenario.data:
-        run = _recorded(scenario, design, scenario.data)
-    elif scenario.run:
-        filters = simulate(
-            *_model(scenario),
-            design,
-            scenario._experiment(),
-            B=scenario.system["B"],
-            dt=scenario.dt,
-            matched_noise=scenario.run["matched_noise"],
-        )
-        run = filters.frozen
-        series |= {"frozen_covariance": filters.frozen_covariance, "steady_covariance": filters.steady_covariance}
-        series |= {"varying_error": filters.varying.error, "steady_error": filters.steady.error}
-    return Outcome(values, design.checks, design.verdict, run, series)
-
-
-def _instants(scenario: Scenario) -> int:
-    horizon = _horizon(scenario)
-    return horizon.steps + 1 if scenario.dt else horizon.samples
+        B = arrays.input_matrix(scenario.system["B"], n)
+        xhat0 = arrays.start("xhat0", scenario._settings()["xhat0"], n)
+        followed = follow(Model.read(*_model(scenario), scenario.dt), design, B, xhat0, scenario.data)
+        series["P"] = followed.P
+        return replace(outcome, trajectory=followed.trajectory, evidence=followed.evidence)
+    if not scenario.run:
+        return outcome
+    filters = simulate(
+        *_model(scenario),
+        design,
+        horizon,
+        B=scenario.system["B"],
+        dt=scenario.dt,
+        matched_noise=scenario.run["matched_noise"],
+    )
+    series |= {"frozen_covariance": filters.frozen_covariance, "steady_covariance": filters.steady_covariance}
+    series |= {"varying_error": filters.varying.error, "steady_error": filters.steady.error}
+    return replace(outcome, trajectory=filters.frozen)
 
 
 FAMILY = Family(
@@ -108,10 +93,7 @@ FAMILY = Family(
             Field("freeze_at", "number", "Freeze at time", low=0),
         )
     },
-    run=(
-        *fields.run_fields(fields.STEPS, *fields.HORIZON),
-        Field("matched_noise", "flag", "Add noise with covariances Q and R", default=False),
-    ),
+    run=(*fields.run_fields(fields.STEPS, *fields.HORIZON), fields.MATCHED_NOISE),
     compute=_compute,
     stepper=lambda scenario: _filter(scenario, _start(scenario)),
 )
