@@ -10,12 +10,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from observers._base import arrays, recording
+from observers._base import arrays, limits, reading, recording
 from observers._base.errors import ObserverError, guarded, quote, unknown
 from observers._base.experiment import Experiment
 from observers._base.recording import Recording
-from observers._files import models, reading
-from observers._scenario import annotations
+from observers._scenario import annotations, plants
 from observers._scenario.family import LABS, family
 from observers._scenario.fields import Context, Field
 from observers._scenario.plain import frozen, plain, pole_text
@@ -63,7 +62,9 @@ class Scenario:
         return document
 
     def save(self, path: str | PathLike[str]) -> None:
-        Path(path).write_text(dumps(self.to_dict()), encoding="utf-8")
+        content = dumps(self.to_dict()).encode()
+        limits.require(Path(path).name, "the file's size in bytes", len(content), limits.FILE_BYTES)  # as load does
+        Path(path).write_bytes(content)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.to_dict() == other.to_dict()
@@ -105,7 +106,7 @@ def load(source: Source, data: Recording | None = None) -> Scenario:
     document |= {key: annotations.text(key, given[key]) for key in ("title", "note") if key in given}
 
     system, document["system"] = _read(
-        "system", models.as_section(given["system"], declared.system), declared.system, context
+        "system", plants.as_section(given["system"], declared.system), declared.system, context
     )
     context.sizes.setdefault("g", context.sizes["n"])
     dt = system.get("dt", 0.0)

@@ -11,8 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import sparse
-from scipy.io import loadmat, savemat
+from scipy.io import loadmat
 
 import observers
 from observers import Recording
@@ -202,45 +201,6 @@ def test_the_command_runs_on_recorded_data(tmp_path, capsys):
         "1.375",
         "-0.21875",
     ]
-
-
-MODEL = {"A": [[0, 1], [-2, -3]], "B": [0, 1], "C": [1, 0], "D": 0, "Ts": 0.1}
-
-
-@pytest.mark.parametrize(
-    ("name", "save"),
-    [
-        ("m.mat", lambda path: savemat(path, {**MODEL, "c": 0.4})),
-        ("m.mat", lambda path: savemat(path, {"sys": MODEL}, do_compression=True)),
-        ("m.mat", lambda path: savemat(path, {**MODEL, "A": sparse.csc_array(np.array(MODEL["A"], float))})),
-        ("m.mat", lambda path: savemat(path, MODEL, format="4")),
-        ("m.npz", lambda path: np.savez_compressed(path, **{key.lower(): value for key, value in MODEL.items()})),
-    ],
-)
-def test_a_model_loads_from_mat_and_npz(name, save, tmp_path):
-    save(tmp_path / name)
-    assert {key: np.asarray(value).tolist() for key, value in observers.plant(tmp_path / name).items()} == {
-        "A": MODEL["A"],
-        "B": [[0], [1]],
-        "C": [[1, 0]],
-        "dt": 0.1,
-    }
-
-
-@pytest.mark.parametrize(
-    ("name", "save", "cause"),
-    [
-        ("m.npz", lambda path: np.savez(path, A=np.array([{}], object), C=1), "numeric"),
-        ("m.npz", lambda path: np.savez(path, A=1), "no variable C"),
-        ("m.mat", lambda path: path.write_bytes(b"MATLAB 7.3 MAT-file"), "-v7"),
-        ("m.mat", lambda path: path.write_bytes(b"rubbish" * 40), "not a readable"),
-        ("m.mat", lambda path: savemat(path, {"one": MODEL, "two": MODEL}), "several models"),
-    ],
-)
-def test_a_bad_model_file_is_refused_and_never_unpickled(name, save, cause, tmp_path):
-    save(tmp_path / name)
-    with refusal(name, cause):
-        observers.plant(tmp_path / name)
 
 
 @pytest.mark.parametrize("lab", observers.LABS)

@@ -32,7 +32,8 @@ def read(name: str, content: bytes) -> dict[str, Any]:
     except ObserverError:
         raise
     except Exception:  # the readers raise many kinds of error on damaged files
-        raise ObserverError(name, "is not a readable .mat or .npz file: it is damaged, or of another kind") from None
+        cause = "is not a readable .mat or .npz file: it is damaged, or of another kind. Save it again, with -v7"
+        raise ObserverError(name, cause) from None
 
 
 def numeric_variables(name: str, content: bytes) -> dict[str, Array]:

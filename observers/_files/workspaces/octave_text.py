@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from observers._base import limits
+from observers._base import limits, reading
 from observers._base.errors import ObserverError
 from observers._base.workspace import Unread
-from observers._files import reading
 from observers._files.workspaces.allowance import Allowance
 
 _START = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)$", re.MULTILINE)

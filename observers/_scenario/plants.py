@@ -1,0 +1,198 @@
+"""A scenario's ``system`` from named variables: those of a workspace, a script or a state-space object."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from observers._base import arrays, limits
+from observers._base.errors import ObserverError, guarded, quote, unknown
+from observers._base.workspace import Unread, Workspace
+from observers._scenario import candidates
+from observers._scenario.candidates import MATRICES, Candidate
+from observers._scenario.fields import Field
+
+Use: TypeAlias = str | Mapping[str, str] | None
+
+_MOST_LISTED = 12
+
+
+class Plant(dict[str, Any]):
+    """A scenario's ``system`` that also tells how it was read.
+
+    ``variables`` names the variable behind each key. ``choices`` describes the other plants of the same source, each
+    under the ``use`` that selects it. ``summary`` says all of this in words, and ends with the ``notes``.
+    """
+
+    variables: Mapping[str, str] = {}
+    choices: Mapping[str, str] = {}
+    notes: tuple[str, ...] = ()
+    summary = ""
+
+
+class Rivals(ObserverError):
+    """Nothing settles which plant is meant. ``choices`` describes each, under the ``use`` that selects it."""
+
+    choices: Mapping[str, str] = {}
+
+
+def from_object(model: Any) -> Plant:
+    if not all(hasattr(model, name) for name in "ABCD"):
+        raise ObserverError(
+            "system", "expected a table of matrices or a state-space object (convert a transfer function first)"
+        )
+    values = {name: np.asarray(getattr(model, name)) for name in "ABCD"}
+    # None is continuous in SciPy; True is discrete with no period given.
+    values["dt"] = np.array(float(getattr(model, "dt", 0) or 0))
+    variables = {name: name for name, value in values.items() if value.size or name in "AC"}
+    return _built("system", Workspace(values), Candidate("A", variables), [])
+
+
+@guarded
+def from_workspace(name: str, workspace: Workspace, use: Use = None) -> Plant:
+    """The plant that the variables plainly hold, or the one that ``use`` selects or spells out."""
+    if isinstance(use, Mapping):
+        return _built(name, workspace, _spelled_out(workspace, use), [])
+    found = candidates.find(workspace)
+    if not found:
+        raise _no_plant(name, workspace)
+    if use is None:
+        meant = [one for one in found if one.rank == found[0].rank]
+    elif not (meant := [one for one in found if use in (one.key, one.name)]):
+        raise unknown("use", "plant", use, [one.key for one in found])
+    if len(meant) > 1:
+        several = len({one.name for one in meant}) > 1
+        doubt = "it holds several models" if several else f"which sample time, if any, belongs to {meant[0].name}?"
+        raise _rivals(name, workspace, f"is ambiguous: {doubt}", found if use is None else meant)
+    if use is None and isinstance(A := workspace.values.get("A"), Unread) and "C" in workspace.values:
+        raise _rivals(name, workspace, f"A {A.reason}", found)
+    return _built(name, workspace, meant[0], [one for one in found if one is not meant[0]])
+
+
+def _spelled_out(workspace: Workspace, use: Mapping[str, str]) -> Candidate:
+    for key, variable in use.items():
+        if key not in (*MATRICES, "dt"):
+            raise unknown("use", "key", key, (*MATRICES, "dt"))
+        if not isinstance(variable, str) or variable not in workspace.values:
+            raise unknown(f"use.{key}", "variable", variable, list(workspace.values)[: 4 * _MOST_LISTED])
+    if not {"A", "C"} <= use.keys():
+        raise ObserverError("use", "name a variable for A and one for C")
+    return Candidate(use["A"], dict(use))
+
+
+def _no_plant(name: str, workspace: Workspace) -> ObserverError:
+    values = workspace.values
+    for key, value in values.items():
+        if isinstance(value, Unread) and key.rpartition(".")[2] in ("A", "C"):
+            return ObserverError(name, f"{key} {value.reason}")
+    for key, value in values.items():
+        if isinstance(value, Unread) and value.is_model:
+            advice = f"save the matrices of [A, B, C, D, Ts] = ssdata({key})"
+            return ObserverError(name, f"has no variables A and C, and {key} {value.reason}; {advice}")
+    leaves = {key.rpartition(".")[2] for key, value in values.items() if getattr(value, "size", 1)}
+    held = f"it has {_listed(list(values))}" if values else "it has no variables"
+    if missing := [key for key in "AC" if not {key, key.lower()} & leaves]:
+        return ObserverError(name, f"has no variable {' or '.join(missing)} ({held})")
+    return ObserverError(name, f"has no square A with a C of as many columns beside it ({held})")
+
+
+def _rivals(name: str, workspace: Workspace, cause: str, rivals: list[Candidate]) -> Rivals:
+    error = Rivals(name, f"{cause}{'' if cause.endswith('?') else '.'} Choose {_choosing(rivals)}")
+    error.choices = {one.key: _described(workspace, one) for one in rivals}
+    return error
+
+
+def _choosing(rivals: list[Candidate]) -> str:
+    return " or ".join(quote(one.key) for one in rivals[:_MOST_LISTED])
+
+
+def _listed(items: Sequence[object]) -> str:
+    more = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(str(item)[:80] for item in items[:_MOST_LISTED]) + more
+
+
+def _described(workspace: Workspace, candidate: Candidate) -> str:
+    matrices = {key: candidate.variables[key] for key in MATRICES if key in candidate.variables}
+    names = _listed([key if name == key else f"{name} as {key}" for key, name in matrices.items()])
+    time = candidate.variables.get("dt", "")
+    period = workspace.values.get(time)
+    if isinstance(period, np.ndarray) and period.size == 1 and period.item():
+        return f"{names}, in discrete time with {time} = {period.item():g}"
+    if isinstance(period, Unread) or (candidate.is_sampled and not time):
+        return f"{names}, in discrete time"
+    return f"{names}, in continuous time"
+
+
+def _built(name: str, workspace: Workspace, chosen: Candidate, others: list[Candidate]) -> Plant:
+    values = {key: workspace.values[variable] for key, variable in chosen.variables.items()}
+    for key, value in values.items():
+        if isinstance(value, Unread):
+            raise ObserverError(name, f"{chosen.variables[key]} {value.reason}")
+    plant = Plant(A=arrays.square(chosen.variables["A"], values.pop("A")))
+    for key in (*MATRICES[1:], "dt"):
+        if key in values and (key != "D" or np.any(values[key])):
+            plant[key] = _value(key, chosen.variables[key], values[key], len(plant["A"]))
+    if chosen.is_sampled:
+        plant.setdefault("dt", 1.0)
+    plant.variables = chosen.variables
+    plant.choices = {one.key: _described(workspace, one) for one in others}
+    plant.notes = (*chosen.notes, *_notes(workspace, chosen, others))
+    plant.summary = " ".join([f"Read {_described(workspace, chosen)}.", *plant.notes])
+    return plant
+
+
+def _value(key: str, variable: str, value: Any, n: int) -> Any:
+    if key == "dt":
+        dt = float(arrays.vector(variable, value, 1)[0])
+        return 1.0 if dt == -1 else arrays.number(variable, dt, 0)  # MATLAB's -1: discrete, period not given
+    if key == "C" and isinstance(value, tuple):
+        limits.require(variable, "the number of modes", len(value), limits.MODES)
+        return [arrays.matrix(variable, mode, None, n) for mode in value]
+    if key != "D" and isinstance(value, np.ndarray) and value.ndim == 2 and 1 in value.shape:
+        value = value.ravel()
+    rows = n if key in ("B", "Bw", "E") else None
+    columns = n if key in ("C", "Cs", "E") else None
+    return arrays.matrix(variable, value, rows, columns)
+
+
+def _notes(workspace: Workspace, chosen: Candidate, others: list[Candidate]) -> list[str]:
+    notes = []
+    if "dt" not in chosen.variables and chosen.is_sampled:
+        notes.append(f"{chosen.name} is named as discrete but there is no dt or Ts, so the sample time is taken as 1.")
+    elif not any(name.lower() in ("dt", "ts") for name in workspace.values) and "dt" not in chosen.variables:
+        notes.append("There is no dt or Ts; switch to discrete time if the plant is not continuous.")
+    for variable in chosen.variables.values():
+        if len(lines := workspace.lines.get(variable, [])) > 1:
+            notes.append(f"{variable} is assigned on lines {_listed(lines)}; the last counts.")
+    if models := [key for key, value in workspace.values.items() if isinstance(value, Unread) and value.is_model]:
+        notes.append(f"Models that could not be read: {_listed(models)}.")
+    if workspace.skipped:
+        notes.append(f"Lines that were not evaluated: {_listed(workspace.skipped)}.")
+    if others:
+        notes.append(f"It also holds {_choosing(others).replace(' or ', ' and ')}.")
+    return notes
+
+
+def as_section(system: Any, fields: Sequence[Field]) -> Any:
+    """Let a state-space object or a script stand as the ``system`` of any lab that it fits."""
+    return fitted(from_object(system), fields) if hasattr(system, "A") else system
+
+
+def fitted(model: Mapping[str, Any], fields: Sequence[Field]) -> dict[str, Any]:
+    """The model as a section with these fields, refusing one that would lose something."""
+    declared = {field.name: field for field in fields}
+    system = {key: value for key, value in model.items() if key in declared or np.any(value)}
+    if "E" not in declared and np.array_equal(system.get("E", 0), np.eye(len(system["A"]))):
+        del system["E"]
+    if extra := [key for key in system if key not in declared]:
+        cause = (
+            "this lab is for continuous-time plants"
+            if extra[0] == "dt"
+            else "the model has it, but this lab's plant does not"
+        )
+        raise ObserverError(f"system.{extra[0]}", cause)
+    if system.get("dt") == 0 and declared["dt"].kind == "positive":
+        raise ObserverError("system.dt", "this lab is for discrete-time plants; discretise the model first")
+    if "E" in declared:
+        system.setdefault("E", np.eye(len(system["A"])))
+    return system
