@@ -4,10 +4,12 @@ After Hardy Llins, Coutinho and de Souza, "Observer and Observer-Based Control D
 Linear Discrete-Time Descriptor Systems". The observer is xhat+ = T A xhat + T B u + R y+ + L (y - C xhat).
 """
 
-from observers.descriptor._design import Design, analyse, decay, h2
+from observers.descriptor._design import analyse, decay, h2
 from observers.descriptor._feedback import state_feedback
+from observers.descriptor._judging import Design
+from observers.descriptor._observer import Observer
 from observers.descriptor._pencil import Pencil, pencil
-from observers.descriptor._simulation import Observer, Simulation, rms_error, simulate
+from observers.descriptor._simulation import Simulation, rms_error, simulate
 
 __all__ = [
     "Design",

@@ -5,47 +5,51 @@ from typing import Any
 
 import numpy as np
 
-from observers._base import recording
+from observers._base import arrays, recording
 from observers._base.arrays import Array
-from observers._base.checks import Check, decide, verdict
+from observers._base.checks import Check, verdict
 from observers._base.errors import ObserverError
 from observers._scenario import fields
 from observers._scenario.family import Family, Outcome
 from observers._scenario.fields import Field
 from observers._scenario.scenario import Scenario
 from observers.descriptor import _design, _feedback
+from observers.descriptor._error import ErrorMap
+from observers.descriptor._judging import Design, Found, judged
+from observers.descriptor._loop import Loop, close
+from observers.descriptor._observer import Observer
 from observers.descriptor._pencil import pencil
-from observers.descriptor._simulation import Observer, closed_loop, simulate
+from observers.descriptor._plant import Plant
+from observers.descriptor._simulation import simulated
+
+_UNDERFLOW = 1e-290  # below which an error's digits are lost, and no envelope can be held against it
 
 
 def _matrices(scenario: Scenario) -> tuple[Array, Array, Array]:
     return scenario.system["E"], scenario.system["A"], scenario.system["C"]
 
 
-def _designed(scenario: Scenario) -> _design.Design:
-    observer, weights = scenario.observer, {key: scenario.system[key] for key in ("Bw", "Cs")}
+def _found(scenario: Scenario) -> Found:
+    observer = scenario.observer
+    plant = Plant.read(*_matrices(scenario), scenario.system["Bw"], scenario.system["Cs"])
     match observer["method"]:
         case "gain":
-            return _design.analyse(*_matrices(scenario), observer["T"], observer["R"], observer["L"], **weights)
+            return _design.typed(plant, observer["T"], observer["R"], observer["L"])
         case "decay":
-            return _design.decay(*_matrices(scenario), observer["rate"], **weights, solver=observer["solver"])
-    return _design.h2(*_matrices(scenario), **weights, T=observer["T"], R=observer["R"], solver=observer["solver"])
+            return _design.for_decay(plant, observer["rate"], observer["solver"])
+    return _design.for_h2(plant, observer["T"], observer["R"], observer["solver"])
 
 
-def _observer(scenario: Scenario, design: _design.Design) -> Observer:
+def _observer(scenario: Scenario, design: Design) -> Observer:
     return Observer(*_matrices(scenario), design, B=scenario.system["B"], xhat0=scenario._settings()["xhat0"])
 
 
-def _feedback_gain(scenario: Scenario) -> Array | None:
-    E, A, B, K = scenario.system["E"], scenario.system["A"], scenario.system["B"], scenario.observer["K"]
-    if isinstance(K, str) and B is None:
-        raise ObserverError("K", "the plant has no B, so there is no input for it to act on")
-    return _feedback.state_feedback(E, A, B, scenario.observer["K_rate"]) if isinstance(K, str) else K
-
-
 def _compute(scenario: Scenario) -> Outcome:
-    (E, A, C), B = _matrices(scenario), scenario.system["B"]
-    plant, design, K = pencil(E, A), _designed(scenario), _feedback_gain(scenario)
+    E, A, _ = _matrices(scenario)
+    B, K = scenario.system["B"], scenario.observer["K"]
+    plant = pencil(E, A)
+    found = _found(scenario)
+    design = judged(found, fed_back=K is not None)
     values: dict[str, Any] = {
         key: getattr(design, key) for key in ("T", "R", "L", "eigenvalues", "h2_norm", "envelope")
     }
@@ -54,45 +58,68 @@ def _compute(scenario: Scenario) -> Outcome:
         "infinite_eigenvalues": plant.infinite_count,
         "index": plant.index,
     }
-    checks = [*plant._checks(), *_design.assumption_two(_design.Plant.read(E, A, C))]
+    checks = [*plant._checks(), *_design.assumption_two(found.error.plant)]
     checks += [] if B is None else [_feedback.assumption_three(E, A, B)]
-    checks += design.checks
-    conclusion = design.verdict
+    outcome = Outcome(values, (*checks, *design.checks), design.verdict)
+    loop = None
     if K is not None:
-        closed = closed_loop(E, A, B, K)
-        values |= {
-            "K": K,
-            "controller_eigenvalues": closed.finite_eigenvalues,
-            "closed_loop_eigenvalues": np.concatenate([closed.finite_eigenvalues, design.eigenvalues]),
-        }
-        controller = closed._admissibility("K admissibilises", "Under state feedback the plant")
-        flaw = design.verdict if controller.holds else controller
-        separation = decide(
-            "output feedback admissible",
-            flaw.holds,
-            "By Theorem 3 the loop through the observer is admissible too.",
-            flaw.reason,
-        )
-        checks += [controller, separation]
-        conclusion = verdict(flaw.status, f"{flaw.reason} The closed loop is {'' if flaw.holds else 'not '}admissible.")
-    run, series = None, {}
+        outcome, loop = _with_feedback(outcome, scenario, found.error)
     if scenario.data:
-        run = recording.replay(_observer(scenario, design), scenario.data)
-    elif scenario.run:
-        simulation = simulate(
-            E, A, C, design, scenario._experiment(), B=B, Bw=scenario.system["Bw"], K=K, dt=scenario.dt
-        )
-        run, values["consistent_x0"] = simulation.trajectory, simulation.x0
-        series["residual"] = simulation.residual
-        if simulation.state_feedback is not None:
-            series["state_feedback"] = simulation.state_feedback
-        checks.insert(3, simulation.consistent)
-        conclusion = _qualified(conclusion, simulation.consistent)
-    return Outcome(values, tuple(checks), conclusion, run, series)
+        return _with_recording(outcome, scenario, design)
+    if scenario.run:
+        return _with_simulation(outcome, scenario, found, loop)
+    return outcome
 
 
-def _qualified(conclusion: Check, consistent: Check) -> Check:
-    return verdict("undecided", consistent.reason) if conclusion.holds and not consistent.holds else conclusion
+def _with_feedback(outcome: Outcome, scenario: Scenario, error: ErrorMap) -> tuple[Outcome, Loop]:
+    B, K = scenario.system["B"], scenario.observer["K"]
+    if B is None:
+        raise ObserverError("K", "the plant has no B, so there is no input for it to act on")
+    goals: list[Check] = []
+    if isinstance(K, str):
+        K, reached = _feedback.designed(error.plant.E, error.plant.A, B, scenario.observer["K_rate"])
+        goals.append(reached)
+    loop = close(error, B, K)
+    poles = loop.controller.finite_eigenvalues
+    together = loop.joint.finite_eigenvalues if error.leak.any() else np.concatenate([poles, error.eigenvalues])
+    values = {**outcome.design, "K": K, "controller_eigenvalues": poles, "closed_loop_eigenvalues": together}
+    controller, separation = loop.checks(outcome.verdict)
+    if not separation.holds:
+        claim = verdict("fails", f"{separation.reason} The closed loop is not admissible.")
+    elif shortfall := next((check for check in (outcome.verdict, *goals) if not check.holds), None):
+        claim = verdict("undecided", shortfall.reason)
+    else:
+        claim = verdict("holds", f"{outcome.verdict.reason} The closed loop is admissible.")
+    return Outcome(values, (*outcome.checks, *goals, controller, separation), claim), loop
+
+
+def _with_recording(outcome: Outcome, scenario: Scenario, design: Design) -> Outcome:
+    assert scenario.data
+    observer = _observer(scenario, design)
+    run = recording.replay(observer, scenario.data)
+    residuals = observer._surprises(run)
+    outcome = replace(outcome, trajectory=run, error_poles=design.eigenvalues, time_invariant=True, residuals=residuals)
+    if len(run.y) < 2 or not np.isnan(run.y).any():
+        return outcome
+    guesses = observer._guess_check(run)
+    return replace(outcome, evidence=(observer._gap_check(run),), premises=(guesses,) if guesses else ())
+
+
+def _with_simulation(outcome: Outcome, scenario: Scenario, found: Found, loop: Loop | None) -> Outcome:
+    B = arrays.input_matrix(scenario.system["B"], len(scenario.system["A"]))
+    simulation = simulated(found.error, scenario._experiment(), B, loop, scenario.dt)
+    run = simulation.trajectory
+    series = {"residual": simulation.residual}
+    if simulation.state_feedback is not None:
+        series["state_feedback"] = simulation.state_feedback
+    envelope = None
+    if found.rate and outcome.design["envelope"] and simulation._undisturbed:
+        assert run.error_norm is not None
+        envelope = outcome.design["envelope"] * run.error_norm[0] * found.rate ** np.arange(len(run.time)) + _UNDERFLOW
+    values = {**outcome.design, "consistent_x0": simulation.x0}
+    return replace(
+        outcome, design=values, trajectory=run, series=series, premises=(simulation.consistent,), envelope=envelope
+    )
 
 
 _T = Field("T", "matrix", "Multiplier of the plant's equations", "nn", required=True)
@@ -121,5 +148,5 @@ FAMILY = Family(
     },
     run=fields.run_fields(fields.STEPS, disturbances="g"),
     compute=_compute,
-    stepper=lambda scenario: _observer(scenario, _designed(scenario)),
+    stepper=lambda scenario: _observer(scenario, judged(_found(scenario))),
 )

@@ -1,16 +1,20 @@
 """The pencil zE - A split into its slow and fast parts, and the exact solution of E x+ = A x + f."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import flint
 import numpy as np
 
-from observers._base import arrays, linear, structure
+from observers._base import arrays, linear, precise, structure
 from observers._base.arrays import Array
+from observers._base.cache import remembered
 from observers._base.checks import Check, decide, show
 from observers._base.errors import ObserverError, guarded
+from observers.descriptor._plant import Units
+from observers.descriptor._ranks import blurred, difference, identity, product, reduce
 
-RANK = 1e-11
+EXACT_STATES = 24  # up to which det(zE - A) in fractions takes well under a second
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Pencil:
     _S: Array
     _J: Array
     _N: Array
+    _units: Units
 
     @property
     def causal(self) -> bool:
@@ -37,11 +42,16 @@ class Pencil:
 
     @property
     def admissible(self) -> bool:
-        return self.causal and bool((structure.slack(self.finite_eigenvalues, True) > 0).all())
+        return self.causal and not self._lasting().size
+
+    def _lasting(self) -> Array:
+        """The finite eigenvalues whose modes do not decay."""
+        return self.finite_eigenvalues[~(structure.slack(self.finite_eigenvalues, True) > 0)]
 
     def _fast(self, f: Array) -> Array:
         """b at every instant that has the ``index - 1`` later values of f that it needs."""
-        count, pushes = len(f) - max(self.index - 1, 0), f @ self._S[len(self._J) :].T
+        count = len(f) - max(self.index - 1, 0)
+        pushes = f @ self._S[len(self._J) :].T
         b = np.zeros((count, len(self._N)))
         for ahead in reversed(range(self.index)):
             b = b @ self._N.T - pushes[ahead : ahead + count]
@@ -49,7 +59,8 @@ class Pencil:
 
     def _solve(self, x0: Array, f: Array) -> Array:
         """The solution whose slow part starts from that of x0."""
-        slow, b = len(self._J), self._fast(f)
+        slow = len(self._J)
+        b = self._fast(f)
         a = linear.propagate(self._J, self._coordinates[:slow] @ x0, f[: len(b) - 1] @ self._S[:slow].T)
         return np.hstack([a, b]) @ self._basis.T
 
@@ -75,60 +86,93 @@ class Pencil:
         return decide(
             name,
             self.admissible,
-            f"{subject} is causal and stable, with spectral radius {abs(worst):.4g}.",
+            f"{subject} is causal and stable, with spectral radius {show_radius(abs(worst))}.",
             f"{subject} {flaw}.",
             1 - abs(worst),
         )
 
 
-def kernel(M: Array, scale: float = 1.0) -> Array:
-    _, values, rows = np.linalg.svd(M)
-    return rows[int((values > RANK * scale).sum()) :].T
+def show_radius(radius: float) -> str:
+    """A slow mode must not read as one that never decays."""
+    return f"1 - {1 - radius:.2g}" if 0.9999 < radius < 1 else f"{radius:.4g}"
 
 
-def equilibrate(E: Array, A: Array) -> tuple[Array, Array]:
-    """Powers of two for the equations (a column) and the states, so that rank decisions do not depend on units."""
-    size = np.maximum(np.abs(E) / arrays.size_of(E), np.abs(A) / arrays.size_of(A))
-    size[size < 1e-15] = 0  # round-off must not be scaled up into a coupling
+def _spaces(E: Array, A: Array) -> tuple[Array, Array, Array, int] | None:
+    """V, W, the inverse of [E V, A W] and the index; None for an irregular pencil.
 
-    def inverse(lengths: Array) -> Array:
-        return np.asarray(2.0 ** -np.rint(np.log2(np.where(lengths > 0, lengths, 1))))
+    V and W are the limits of the Wong sequences V -> {x: A x lies in E V} and W -> {x: E x lies in A W}.
+    """
+    n = E.shape[1]
+    algebraic = reduce(E)
+    if algebraic.rank == n:
+        return identity(n), algebraic.kernel, algebraic.inverse, 0
+    V = reduce(product(algebraic.left_kernel, A)).kernel
+    W = algebraic.kernel
+    for index in range(1, n + 1):
+        slow, fast = product(E, V), product(A, W)
+        image = reduce(np.concatenate([slow, fast], axis=2))
+        if image.rank == V.shape[2] + W.shape[2] == n:
+            return V, W, image.inverse, index
+        before = V.shape[2]
+        V = reduce(product(reduce(slow).left_kernel, A)).kernel
+        W = reduce(product(reduce(fast).left_kernel, E)).kernel
+        if V.shape[2] >= before:
+            break
+    return None
 
-    rows = inverse(size.max(axis=1, keepdims=True))
-    return rows, inverse((size * rows).max(axis=0))
 
-
-def _limit(first: Array, second: Array, space: Array) -> tuple[Array, int]:
-    """The limit of the Wong sequence space -> {x: first x lies in second space}, and the steps it takes."""
-    first, second = first / arrays.size_of(first), second / arrays.size_of(second)
-    for steps in range(len(first) + 1):
-        following = kernel(kernel((second @ space).T).T @ first)
-        if following.shape == space.shape:
-            return following, steps
-        space = following
-    return space, len(first)
-
-
-def decompose(E: Array, A: Array) -> Pencil | None:
-    """None for an irregular pencil."""
-    n, (rows, columns) = len(E), equilibrate(E, A)
-    E, A = rows * E * columns, rows * A * columns
-    V, (W, index) = _limit(A, E, np.eye(n))[0], _limit(E, A, np.zeros((n, 0)))
-    basis, image = np.hstack([V, W]), np.hstack([E @ V / arrays.size_of(E), A @ W / arrays.size_of(A)])
-    if basis.shape[1] != n or not max(np.linalg.cond(basis), np.linalg.cond(image)) < 1e13:
+def split(E: Array, A: Array, units: Units) -> Pencil | None:
+    """The pencil of two stacks of :func:`blurred` matrices, or None if it is irregular."""
+    E, A = units.dynamics(E), units.dynamics(A)
+    n = E.shape[1]
+    if (found := _spaces(E, A)) is None:
         return None
-    S, slow = np.linalg.inv(np.hstack([E @ V, A @ W])), V.shape[1]
-    J, N = S[:slow] @ A @ V, S[slow:] @ E @ W
-    return Pencil(
-        structure.eigenvalues(J),
-        n - slow,
-        index,
-        columns[:, None] * basis,
-        np.linalg.inv(basis) / columns,
-        S * rows.T,
-        J,
-        N,
-    )
+    V, W, S, index = found
+    slow = V.shape[2]
+    J = product(S[:, :slow], product(A, V))[0]
+    N = product(S[:, slow:], product(E, W))[0]
+    basis = units.states[:, None] * np.hstack([V[0], W[0]])
+    coordinates = np.vstack([product(S[:, :slow], E)[0], product(S[:, slow:], A)[0]]) / units.states
+    return Pencil(structure.eigenvalues(J), n - slow, index, basis, coordinates, S[0] / units.equations, J, N, units)
+
+
+def with_exact_eigenvalues(found: Pencil, E: precise.Exact, A: precise.Exact) -> Pencil:
+    """Take the finite eigenvalues from det(zE - A) in fractions, which no stiffness can spoil.
+
+    Where E is singular only to round-off, the powers of z past the pencil's degree are round-off too, and are dropped.
+    """
+    points = range(E.nrows() + 1)
+    powers = flint.fmpq_mat([[z**k for k in points] for z in points])
+    coefficients = powers.solve(flint.fmpq_mat([[(z * E - A).det()] for z in points])).entries()
+    degree = len(found._J)
+    if not degree or not coefficients[degree]:
+        return found
+    companion = flint.fmpq_mat(np.eye(degree, k=-1, dtype=int).tolist())
+    for k in range(degree):
+        companion[k, degree - 1] = -coefficients[k] / coefficients[degree]
+    return replace(found, finite_eigenvalues=precise.eigenvalues(companion))
+
+
+def fed_back(A: Array, B: Array, K: Array) -> Array:
+    """The stack for A - B K."""
+    return difference(blurred(A, 1), product(blurred(B, 2), blurred(K, 3)))
+
+
+@remembered(16)
+def _decomposed(E: Array, A: Array, B: Array, K: Array) -> Pencil | None:
+    closed = fed_back(A, B, K)
+    found = split(blurred(E, 0), closed, Units.of(E, closed[0]))
+    if found is None or len(E) > EXACT_STATES:
+        return found
+    return with_exact_eigenvalues(found, precise.exact(E), precise.exact(A) - precise.exact(B) * precise.exact(K))
+
+
+def decompose(E: Array, A: Array, B: Array | None = None, K: Array | None = None) -> Pencil | None:
+    """The pencil of E x+ = (A - B K) x, or None if it is irregular."""
+    if B is None or K is None:
+        B, K = A[:, :0], A[:0]
+    found = _decomposed(E, A, B, K)
+    return found and replace(found, finite_eigenvalues=found.finite_eigenvalues.copy())  # users may edit theirs
 
 
 @guarded

@@ -1,6 +1,6 @@
-"""Output-injection gains from Riccati equations: the fast route to Theorems 1 and 2."""
+"""Output-injection gains from Riccati equations: the fast route to Theorems 1 and 2. The caller verifies them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -9,58 +9,91 @@ from scipy import linalg
 from observers._base import arrays, equations, placement, structure
 from observers._base.arrays import Array
 from observers._base.errors import quiet
+from observers.descriptor import _wide
+
+Noise = tuple[Array, Array]  # B and D of e+ = (F - G H) e + (B - G D) w
+
+# Exact sensors can make D D' singular, so a trace of even noise is added. These are its sizes beside the disturbance.
+_FINEST = 1e-10  # for the optimum itself
+_SETTLING = (1e-4, 3e-7)  # among equally good gains round-off chooses to 1e-16 / trace^2, so these are tried first
+_TAMER = (3e-7, 1e-4, 1e-2, 1.0)  # for optima whose gains doubles cannot hold; the first is the least they can feel
+_DEGENERATE = 1e-8  # a variance of the innovation, beside the disturbance's, below which gains are equally good
+_HEWER_STEPS = 60
+_HEWER_GAIN = 1e-10  # the share of the variance below which another step is not worth taking
 
 
-def _kalman(F: Array, H: Array, Q: Array, R: Array, S: Array | None = None) -> Array | None:
+def _kalman(F: Array, H: Array, B: Array, D: Array) -> Array | None:
+    """A stabilising gain in doubles, or None."""
+    R = arrays.symmetric(D @ D.T)
     with suppress(np.linalg.LinAlgError, ValueError), quiet():
-        P = linalg.solve_discrete_are(F.T, H.T, arrays.symmetric(Q), arrays.symmetric(R), s=S)
-        return np.asarray(np.linalg.solve(H @ P @ H.T + R, H @ P @ F.T + (0 if S is None else S.T)).T)
+        P = linalg.solve_discrete_are(F.T, H.T, arrays.symmetric(B @ B.T), R, s=B @ D.T)
+        G = np.linalg.solve(H @ P @ H.T + R, H @ P @ F.T + D @ B.T).T
+        return G if structure.is_stable(F - G @ H, True) else None
     return None
 
 
-def _row_scales(*parts: Array) -> Array:
-    lengths = arrays.row_norms(np.hstack(parts))
-    return np.where(lengths > 1e-13 * lengths.max(), lengths, np.inf)[:, None]
+def _is_small(H: Array, states: int) -> bool:
+    return H.shape[1] <= states and len(H) <= 4 * states
 
 
-def decay_gains(F: Array, H: Array, rate: float) -> Iterator[Array]:
-    """Gains that should bring F - G H within ``rate``: stabilise the pair divided by it, else place the poles."""
-    units = _row_scales(H)
-    for weight in (1.0, 1e-6):
-        if (G := _kalman(F / rate, H / units, weight * np.eye(len(F)), np.eye(len(H)))) is not None:
-            yield rate * G / units.T
-    fixed = structure.split(F, H).fixed
-    with suppress(ValueError):
-        yield placement.place(F, H, np.concatenate([fixed, np.zeros(len(F) - len(fixed))]), True)
+def targets(rate: float) -> list[float]:
+    """The rate, then ever slower ones to aim at if doubles cannot reach it."""
+    return [rate**power for power in (1, 0.8, 0.6, 0.4, 0.2, 0.1, 0.03, 1e-2, 1e-3, 1e-4, 1e-6, 0)]
 
 
-def h2_gain(F: Array, H: Array, B: Array, D: Array) -> Array | None:
-    """G minimising the covariance of e+ = (F - G H) e + (B - G D) w, which minimises the H2 norm for every Cs.
+def decay_gains(F: Array, H: Array, noise: Noise, rate: float) -> Iterator[Array]:
+    """Gains that should bring F - G H within ``rate``: the Kalman gain of the pair divided by it, or deadbeat."""
+    system = (F / rate, H / rate, *noise)
+    if not _is_small(H, _wide.ALWAYS) and (G := _kalman(*system)) is not None:
+        yield G
+    if _is_small(H, _wide.AT_NEED) and (found := _wide.kalman(*system, F[:0])):
+        yield found.G
+    if not _is_small(H, _wide.ALWAYS):
+        fixed = structure.split(F, H).fixed
+        with suppress(ValueError):
+            yield placement.place(F, H, np.concatenate([fixed, np.zeros(len(F) - len(fixed))]), True)
 
-    D D' is singular, since y is exact, so a trace of noise is added everywhere. It changes the norm by about 1e-6 of
-    the disturbance. If the direct solution fails, Newton's method descends to it from a gain for tamer noise.
+
+def h2_gains(F: Array, H: Array, noise: Noise, even: Noise, Cs: Array) -> Iterator[tuple[Array, float]]:
+    """Gains that minimise the error's covariance, and so its H2 norm for every Cs, in the order to try them.
+
+    Each comes with the least norm that a Riccati equation has promised so far.
     """
-    size = arrays.size_of(np.vstack([B, D]))
-    units = _row_scales(H, D / size)
-    H, B, D = H / units, B / size, D / size / units
-    n, p = len(F), len(H)
-    for trace in (1e-13, 1e-8, 1.0):
-        G = _kalman(F, H, B @ B.T + trace * np.eye(n), D @ D.T + trace * np.eye(p), B @ D.T)
-        if G is not None and structure.is_stable(F - G @ H, True):
-            return _descend(F, H, B, D, G) / units.T
-    return None
+    both = np.vstack(noise)
+    largest = arrays.size_of(both)
+    sizes = np.concatenate([np.abs(both).max(axis=0), np.abs(both).max(axis=1)])
+    smallest = sizes[sizes > 1e-15 * largest].min(initial=largest)
+
+    def traced(trace: float) -> Noise:
+        return np.hstack([noise[0], trace * even[0]]) / largest, np.hstack([noise[1], trace * even[1]]) / largest
+
+    if not _is_small(H, _wide.ALWAYS):
+        starts = (_kalman(F, H, *traced(share * largest)) for share in _TAMER)
+        if (G := next((G for G in starts if G is not None), None)) is not None:
+            G, P = _descend(F, H, *traced(_TAMER[0] * largest), G)
+            yield G, largest * float(np.sqrt(np.abs(np.trace(Cs @ P @ Cs.T))))
+    if not _is_small(H, _wide.AT_NEED) or not (best := _wide.kalman(F, H, *traced(_FINEST * smallest), Cs)):
+        return
+
+    def solved(traces: Iterable[float]) -> Iterator[tuple[Array, float]]:
+        solutions = (_wide.kalman(F, H, *traced(trace), Cs) for trace in traces)
+        return ((found.G, largest * best.norm) for found in solutions if found)
+
+    if not np.linalg.eigvalsh(best.innovation)[0] > _DEGENERATE:
+        yield from solved(share * smallest for share in _SETTLING)
+    yield best.G, largest * best.norm
+    yield from solved(share * largest for share in _TAMER)
 
 
-def _descend(F: Array, H: Array, B: Array, D: Array, G: Array) -> Array:
-    """Hewer's iteration. From an accurate solution it stops at once, which verifies that solution."""
-    trace, n, p = 1e-13, len(F), len(H)
-    for _ in range(60):
+def _descend(F: Array, H: Array, B: Array, D: Array, G: Array) -> tuple[Array, Array]:
+    """Hewer's iteration, and the covariance it ends at. From an accurate solution it stops at once."""
+    for _ in range(_HEWER_STEPS):
         noise = B - G @ D
-        P = equations.lyapunov(F - G @ H, noise @ noise.T + trace * (np.eye(n) + G @ G.T), True)
-        S = H @ P @ H.T + D @ D.T + trace * np.eye(p)
+        P = equations.lyapunov(F - G @ H, noise @ noise.T, True)
+        S = H @ P @ H.T + D @ D.T
         better = np.linalg.lstsq(S, H @ P @ F.T + D @ B.T, rcond=1e-16)[0].T
         gain = np.trace((better - G) @ S @ (better - G).T)
-        if not gain > 1e-10 * np.trace(P) + 1e-15 or not structure.is_stable(F - better @ H, True):
+        if not gain > _HEWER_GAIN * np.trace(P) or not structure.is_stable(F - better @ H, True):
             break
         G = better
-    return G
+    return G, P

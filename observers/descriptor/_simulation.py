@@ -7,12 +7,15 @@ import numpy as np
 
 from observers._base import arrays, limits, linear
 from observers._base.arrays import Array
-from observers._base.checks import Check, decide, show_all
-from observers._base.errors import ObserverError, guarded
+from observers._base.checks import Check
+from observers._base.errors import guarded
 from observers._base.experiment import Experiment, Trajectory
-from observers._base.stepping import Stepper, present
-from observers.descriptor._design import Design, Plant
-from observers.descriptor._pencil import Pencil, decompose, kernel, pencil
+from observers.descriptor import _start
+from observers.descriptor._error import ErrorMap
+from observers.descriptor._judging import Design
+from observers.descriptor._loop import Loop, close
+from observers.descriptor._pencil import pencil
+from observers.descriptor._plant import Gains, Plant
 
 
 @dataclass(frozen=True)
@@ -28,35 +31,7 @@ class Simulation:
     consistent: Check
     residual: Array
     state_feedback: Array | None = None
-
-
-def closed_loop(E: Array, A: Array, B: Array, K: Array) -> Pencil:
-    closed = decompose(E, A - B @ K)
-    if closed is None:
-        raise ObserverError("K", "this feedback makes the pencil irregular: the algebraic loop has no unique solution")
-    return closed
-
-
-def _nearest(x0: Array, constraint: Array, target: Array) -> Array:
-    """The point nearest x0 with constraint @ x = target."""
-    miss = target - constraint @ x0
-    scale = np.abs(constraint).sum(axis=1) * np.abs(x0).max() + np.abs(target)
-    if (np.abs(miss) <= 1e-10 * scale).all():
-        return x0
-    change = np.linalg.lstsq(constraint, miss, rcond=1e-11)[0]
-    if np.abs(constraint @ change - miss).max() > 1e-7 * scale.max():
-        raise ObserverError(
-            "x0", "no initial state satisfies the algebraic equations with this initial estimate and input"
-        )
-    return np.asarray(x0 + change)
-
-
-def _solved(system: Pencil, x0: Array, f: Array, lift: Array | None = None, offset: Any = 0.0) -> tuple[Array, Array]:
-    """The nearest consistent x0, and the solution from it. The system's initial state is lift @ x0 + offset."""
-    lift = np.eye(len(x0)) if lift is None else lift
-    fast, offset = system._coordinates[len(system._J) :], np.broadcast_to(offset, len(lift))
-    start = _nearest(x0, fast @ lift, system._fast(f[: max(system.index, 1)])[0] - fast @ offset)
-    return start, system._solve(lift @ start + offset, f)
+    _undisturbed: bool = False  # no noise or disturbance reaches the error
 
 
 @guarded
@@ -77,58 +52,53 @@ def simulate(
     The disturbance and process noise are the w that enters through Bw; as in the paper, the noise starts at zero.
     """
     plant = Plant.read(E, A, C, Bw)
-    E, A, C, Bw, n = plant.E, plant.A, plant.C, plant.Bw, len(plant.A)
-    B, (T, R, L) = arrays.input_matrix(B, n), (design.T, design.R, design.L)
-    K = None if K is None else arrays.matrix("K", K, B.shape[1], n)
-    M, leak = T @ A - L @ C, plant.mismatch(T, R)
-    system = pencil(E, A) if K is None else closed_loop(E, A, B, K)
-    # Under feedback the observer reads y+, which depends on u+: solve plant and error together, as (45) does.
-    joint = (
-        system
-        if K is None
-        else decompose(np.block([[np.eye(n), -leak], [0 * E, E]]), np.block([[M, 0 * M], [B @ K, A - B @ K]]))
-    )
-    if joint is None:
-        raise ObserverError("K", "with these gains the loop of plant and observer has no unique solution")
-    ahead = max(joint.index, system.index, 1)
-    s = experiment._signals(arrays.positive("dt", dt), n, B.shape[1], len(C), Bw.shape[1], extra=ahead)
-    count, w = len(s.time) - ahead, s.w.copy()
+    n = len(plant.A)
+    B = arrays.input_matrix(B, n)
+    error = ErrorMap(plant, Gains(design.T, design.R, design.L))
+    loop = None if K is None else close(error, B, arrays.matrix("K", K, B.shape[1], n))
+    return simulated(error, experiment, B, loop, arrays.positive("dt", dt))
+
+
+def simulated(dynamics: ErrorMap, experiment: Experiment, B: Array, loop: Loop | None, dt: float) -> Simulation:
+    plant, (T, R, L) = dynamics.plant, dynamics.gains
+    C, Bw, n = plant.C, plant.Bw, len(plant.A)
+    system = loop.controller if loop else pencil(plant.E, plant.A)
+    ahead = max(loop.joint.index if loop else 0, system.index, 1)
+    s = experiment._signals(dt, n, B.shape[1], len(C), Bw.shape[1], extra=ahead)
+    count = len(s.time) - ahead
+    w = s.w.copy()
     w[:ahead] -= experiment._noise("process_noise", 1, ahead, Bw.shape[1])
     f = (s.u @ B.T + w @ Bw.T)[:-1]
     drive = w[:-1] @ (T @ Bw).T - s.v[1:] @ R.T - s.v[:-1] @ L.T
-    if K is None:
-        x0, x = _solved(system, s.x0, f)
+    ideal = None
+    if loop:
+        forces = np.hstack([drive, f])
+        x0 = _start.consistent(loop.joint, s.x0, forces, s.xhat0)
+        x = loop.joint._solve(np.append(x0 - s.xhat0, x0), forces)[:, n:]
+        ideal = system._solve(_start.consistent(system, s.x0, f), f)[:count]
     else:
-        x0, both = _solved(
-            joint, s.x0, np.hstack([drive, f]), np.vstack([np.eye(n)] * 2), np.concatenate([-s.xhat0, np.zeros(n)])
-        )
-        x = both[:, n:]
+        x0 = _start.consistent(system, s.x0, f)
+        x = system._solve(x0, f)
     x = np.vstack([x0, x[1:count]])
-    error = linear.propagate(M, x0 - s.xhat0, drive[: count - 1] + (x[1:] @ leak.T if leak.any() else 0))
+    leaked = x[1:] @ dynamics.leak.T if dynamics.leak.any() else 0
+    error = linear.propagate(dynamics.M, x0 - s.xhat0, drive[: count - 1] + leaked)
     xhat = np.vstack([s.xhat0, (x - error)[1:]])
-    u, v = s.u[:count] - (0 if K is None else xhat @ K.T), s.v[:count]
-    terms = (x[1:] @ E.T, -x[:-1] @ A.T, -u[:-1] @ B.T, -w[: count - 1] @ Bw.T)
-    size = np.maximum.accumulate(
-        sum(arrays.row_norms(term) for term in terms) + arrays.size_of(A) * arrays.row_norms(x[:-1])
-    )
-    residual = arrays.row_norms(terms[0] + terms[1] + terms[2] + terms[3]) / np.where(size > 0, size, 1)
-    consistent = _consistency(s.x0, x0)
+    u = s.u[:count] - (xhat @ loop.K.T if loop else 0)
+    v = s.v[:count]
+    consistent = _start.check(s.x0, x0)
     events = () if consistent.holds else (consistent.reason,)
     run = Trajectory(s.time[:count], x, xhat, error, x @ C.T + v, u, error @ C.T + v, events)
-    return Simulation(run, x0, consistent, residual, None if K is None else _solved(system, s.x0, f)[1][:count])
+    return Simulation(run, x0, consistent, _residual(plant, B, x, u[:-1], w[: count - 1]), ideal, not drive.any())
 
 
-def _consistency(asked: Array, nearest: Array) -> Check:
-    distance = np.linalg.norm(nearest - asked)
-    return decide(
-        "Assumption 1: x0 consistent",
-        distance <= 1e-8 * np.linalg.norm(asked),
-        "x0 satisfies the algebraic equations.",
-        "x0 is inconsistent: it breaks the algebraic equations. The run starts from the nearest consistent state, "
-        f"({show_all(nearest)}), {distance:.3g} away.",
-        distance,
-        nearest,
-    )
+def _residual(plant: Plant, B: Array, x: Array, u: Array, w: Array) -> Array:
+    """In natural units, against the largest terms so far."""
+    units = plant.units
+    pairs = ((x[1:], plant.E), (x[:-1], -plant.A), (u, -B), (w, -plant.Bw))
+    terms = [signal @ units.forcing(M).T for signal, M in pairs]
+    uncancelled = arrays.size_of(units.dynamics(plant.A)) * arrays.row_norms(x[:-1] / units.states)
+    size = np.maximum.accumulate(sum(map(arrays.row_norms, terms)) + uncancelled)
+    return arrays.row_norms(sum(terms[1:], terms[0])) / np.where(size > 0, size, 1)
 
 
 @guarded
@@ -143,31 +113,3 @@ def rms_error(
         design.T @ plant.A - design.L @ plant.C, np.zeros(len(plant.A)), w @ (design.T @ plant.Bw).T
     )
     return float(np.sqrt(((error[1:] @ plant.Cs.T) ** 2).sum() / steps))
-
-
-class Observer(Stepper):
-    """The observer (15). ``step`` returns xhat[k], which uses y[k]; the first call returns ``xhat0``.
-
-    Where y[k] is missing, the model's prediction of it stands in: that of the plant's own equations when they are
-    causal, else of their least-squares solution.
-    """
-
-    def __init__(self, E: Any, A: Any, C: Any, design: Design, *, B: Any = None, xhat0: Any = None) -> None:
-        self._plant, self._design = Plant.read(E, A, C), design
-        E, A = self._plant.E, self._plant.A
-        self._B = arrays.input_matrix(B, len(A))
-        super().__init__(len(A), len(self._plant.C), self._B.shape[1])
-        self._xhat, self._u = arrays.start("xhat0", xhat0, len(A)), np.zeros(self._B.shape[1])
-        self._algebraic = kernel(E.T, arrays.size_of(E)).T
-        self._predictor = np.linalg.pinv(np.vstack([E, self._algebraic @ A]))
-
-    def _advance(self, y: Array, u: Array) -> Array:
-        C, design = self._plant.C, self._design
-        if self.k:
-            push, seen = self._plant.A @ self._xhat + self._B @ self._u, y
-            if np.isnan(y).any():
-                predicted = self._predictor @ np.concatenate([push, -self._algebraic @ self._B @ u])
-                seen = np.where(np.isnan(y), C @ predicted, y)
-            self._xhat = design.T @ push + design.R @ seen + design.L @ present(self.innovation)
-        self._u, self.innovation = u, y - C @ self._xhat
-        return self._xhat

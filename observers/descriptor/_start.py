@@ -1,0 +1,71 @@
+"""Whether an initial state satisfies the algebraic equations, and the nearest one that does."""
+
+import numpy as np
+
+from observers._base import arrays, precise
+from observers._base.arrays import Array
+from observers._base.checks import Check, decide, show_all
+from observers._base.errors import ObserverError
+from observers._base.precise import exact
+from observers.descriptor._pencil import Pencil
+from observers.descriptor._ranks import blurred, product, reduce
+
+_TYPED = 1e-8  # of an equation's own terms: the miss that a typed x0 is forgiven
+_ROUND_OFF = 1e-14  # of the largest state or push in natural units, for an equation whose terms should all be zero
+_PUSHES = 100  # instants from which the size of the pushes is taken
+
+
+def consistent(system: Pencil, x0: Array, f: Array, xhat0: Array | None = None) -> Array:
+    """x0 if it is consistent, else the nearest consistent state in the 2-norm.
+
+    With ``xhat0`` the system's state is the error x - xhat and then x.
+    """
+    n = len(x0)
+    fast = system._coordinates[len(system._J) :]
+    if not len(fast):
+        return x0
+    units = system._units.states[-n:]
+    pushes = system._fast(f[: system.index + _PUSHES])
+    target = pushes[0]
+    fixed_terms = np.abs(target)
+    stack = blurred(fast, 0)
+    if xhat0 is not None:
+        stack = product(stack, blurred(np.vstack([np.eye(n)] * 2), 1))
+        target = target + fast[:, :n] @ xhat0
+        fixed_terms = fixed_terms + np.abs(fast[:, :n]) @ np.abs(xhat0)
+    constraint = stack[0]
+
+    def satisfies(x: Array) -> bool:
+        floor = np.abs(constraint) @ units * np.abs(x / units).max() + np.abs(pushes).max(axis=0)
+        allowed = _TYPED * (np.abs(constraint) @ np.abs(x) + fixed_terms) + _ROUND_OFF * floor
+        return bool((np.abs(constraint @ x - target) <= allowed).all())
+
+    if satisfies(x0):
+        return x0
+    rows = reduce(stack * units).rows
+    nearest = _projected(x0, constraint[rows], target[rows]) if rows else x0
+    if not satisfies(nearest):
+        raise ObserverError(
+            "x0", "no initial state satisfies the algebraic equations with this initial estimate and input"
+        )
+    return nearest
+
+
+def _projected(x0: Array, constraint: Array, target: Array) -> Array:
+    """In fractions, since the 2-norm mixes states of any sizes."""
+    rows, x = exact(constraint), exact(x0[:, None])
+    weights = (rows * rows.transpose()).solve(exact(target[:, None]) - rows * x)
+    return precise.rounded(x + rows.transpose() * weights)[:, 0]
+
+
+def check(asked: Array, nearest: Array) -> Check:
+    distance = arrays.row_norms((nearest - asked)[None])[0]
+    return decide(
+        "Assumption 1: x0 consistent",
+        not distance,
+        "x0 satisfies the algebraic equations.",
+        "x0 is inconsistent: it breaks the algebraic equations. The run starts from the nearest consistent state, "
+        f"({show_all(nearest)}), {distance:.3g} away.",
+        distance,
+        nearest,
+    )

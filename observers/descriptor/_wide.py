@@ -1,0 +1,93 @@
+"""Lyapunov and Riccati equations in many digits, by doubling. For a small plant that is as fast as LAPACK's way.
+
+The sensors are exact, so the Riccati equation is singular, and doubles cannot tell a faint coupling from none.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import flint
+import numpy as np
+
+from observers._base import precise, progress
+from observers._base.arrays import Array
+
+Wide: TypeAlias = Any  # a flint.arb_mat, whose product is *
+
+ALWAYS = 12  # states up to which many digits cost a few milliseconds
+AT_NEED = 32  # and up to which they cost about a second
+_BITS = 512  # variances 1e50 apart, squared, leave 50 digits
+_DOUBLINGS = 56  # 2^56 steps outlast any mode that a double can tell from the unit circle
+_SPENT = 1e-80  # the squared size of a transition that can add nothing more
+
+
+def _wide(M: Array) -> Wide:
+    return flint.arb_mat(*M.shape, M.ravel().tolist())
+
+
+def _rounded(M: Wide) -> Array:
+    return np.array([float(entry) for entry in M.mid().entries()]).reshape(M.nrows(), M.ncols())
+
+
+def _solve(M: Wide, right: Wide) -> Wide:
+    return M.solve(right, algorithm="approx")
+
+
+def _squared_size(M: Wide) -> float:
+    return float((M * M.transpose()).trace())
+
+
+def covariance(M: precise.Exact, noise: precise.Exact, seen: Array | None = None) -> Array:
+    """The covariance of ``seen`` e for e+ = M e + noise w. It is infinite unless M is stable."""
+    with precise.bits(_BITS):
+        power = flint.arb_mat(M)
+        P = flint.arb_mat(noise * noise.transpose())
+        weights = _wide(np.eye(M.nrows()) if seen is None else seen)
+        for _ in range(_DOUBLINGS):
+            P = (P + power * P * power.transpose()).mid()
+            power = (power * power).mid()
+            size = _squared_size(power)
+            if size < _SPENT:
+                return _rounded(weights * P * weights.transpose())
+            if size == np.inf:
+                break
+    return np.full((weights.nrows(),) * 2, np.inf)
+
+
+class Filter(NamedTuple):
+    G: Array
+    norm: float  # the RMS of ``seen`` e
+    innovation: Array  # the covariance of H e + D w
+
+
+def kalman(F: Array, H: Array, B: Array, D: Array, seen: Array) -> Filter | None:
+    """The G that minimises the covariance of e+ = (F - G H) e + (B - G D) w, or None if no G stabilises."""
+    with precise.bits(_BITS):
+        try:
+            G, P, S = _doubled(*map(_wide, (F, H, B, D)))
+        except ZeroDivisionError:
+            return None
+        weights = _wide(seen)
+        found = Filter(_rounded(G), abs(float((weights * P * weights.transpose()).trace())) ** 0.5, _rounded(S))
+    return found if np.isfinite(found.G).all() and np.isfinite(found.innovation).all() else None
+
+
+def _doubled(F: Wide, H: Wide, B: Wide, D: Wide) -> tuple[Wide, Wide, Wide]:
+    """The structure-preserving doubling algorithm: the gain and the covariances of error and innovation."""
+    R = D * D.transpose()
+    cross = D * B.transpose()
+    explained = _solve(R, cross).transpose()  # the part of the noise that the measurements reveal
+    step = (F - explained * H).transpose()
+    information = H.transpose() * _solve(R, H)
+    P = B * B.transpose() - explained * cross
+    unit = _wide(np.eye(F.nrows()))
+    for count in range(_DOUBLINGS):
+        progress.report(count / _DOUBLINGS, "Solving the Riccati equation")
+        damping = _solve(unit + information * P, unit)
+        damped = damping * step
+        P = (P + step.transpose() * P * damped).mid()
+        information = (information + step * damping * information * step.transpose()).mid()
+        step = (step * damped).mid()
+        if _squared_size(step) < _SPENT:
+            S = H * P * H.transpose() + R
+            return _solve(S, H * P * F.transpose() + cross).transpose(), P, S
+    raise ZeroDivisionError("the covariance is unbounded")
