@@ -16,7 +16,7 @@ from observers._base.stepping import Estimates, Stepper
 from observers._files.exports import summary, to_csv, to_mat, to_script
 from observers._files.links import from_link, to_link
 from observers._files.models import plant
-from observers._files.recordings import read_recording
+from observers._files.recordings import Reading, read_recording, read_table
 from observers._scenario.family import LABS
 from observers._scenario.measures import metrics, sweep
 from observers._scenario.presets import preset, presets
@@ -29,6 +29,7 @@ __all__ = [
     "Estimates",
     "Experiment",
     "ObserverError",
+    "Reading",
     "Recording",
     "Result",
     "Scenario",
@@ -41,6 +42,7 @@ __all__ = [
     "preset",
     "presets",
     "read_recording",
+    "read_table",
     "run",
     "stepper",
     "summary",

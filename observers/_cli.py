@@ -25,7 +25,7 @@ def _parser() -> argparse.ArgumentParser:
     output = run.add_mutually_exclusive_group()
     output.add_argument("--json", action="store_true", help="print the whole result as JSON")
     output.add_argument("--csv", action="store_true", help="print the trajectory as CSV")
-    run.add_argument("--data", metavar="TABLE", help="run on recorded measurements (CSV, TSV or xlsx)")
+    run.add_argument("--data", metavar="TABLE", help="run on recorded data: a text table or log, .xlsx, .mat or .npz")
     run.add_argument(
         "--column",
         action="append",
@@ -33,6 +33,8 @@ def _parser() -> argparse.ArgumentParser:
         metavar="SIGNAL=NAME",
         help="say which column a signal is, such as y1=Angle",
     )
+    run.add_argument("--time-unit", metavar="UNIT", help="the unit of the time column, such as ms, min or samples")
+    run.add_argument("--separator", help="what separates the cells: comma, semicolon, tab, bar or space")
     run.add_argument(
         "--decimal", choices=[".", ","], metavar="MARK", help="the table's decimal mark, where it is ambiguous"
     )
@@ -63,17 +65,20 @@ def _parser() -> argparse.ArgumentParser:
 def _run(arguments: argparse.Namespace) -> None:
     is_preset = arguments.file in observers.presets() and not os.path.exists(arguments.file)
     scenario, data = observers.preset(arguments.file) if is_preset else observers.load(arguments.file), None
-    options = {key: getattr(arguments, key) for key in ("decimal", "encoding", "sheet")}
+    options = {key: getattr(arguments, key) for key in ("time_unit", "decimal", "separator", "encoding", "sheet")}
     if malformed := [pair for pair in arguments.column if "=" not in pair]:
         raise ObserverError("--column", f"{quote(malformed[0])} is not SIGNAL=NAME, such as y1=Angle")
     if arguments.data:
-        data = observers.read_recording(
-            arguments.data, scenario, columns=dict(pair.split("=", 1) for pair in arguments.column), **options
-        )
+        columns = dict(pair.split("=", 1) for pair in arguments.column)
+        reading = observers.read_table(arguments.data, scenario, columns=columns, **options)
+        data = reading.recording
     elif arguments.column or any(options.values()):
         raise ObserverError("--data", "is missing, so the table options have no file to apply to")
     result = observers.run(scenario, data)
+    if arguments.data:
+        print(reading, end="\n\n", file=sys.stderr if arguments.csv or arguments.json else sys.stdout)
     if arguments.csv:
+        _configure_output(encoding="utf-8")  # a file's content must not depend on the console
         print(observers.to_csv(result), end="")
     else:
         print(json.dumps(result.to_dict(), allow_nan=False) if arguments.json else observers.summary(result))
@@ -93,9 +98,13 @@ def _serve(arguments: argparse.Namespace) -> None:
     )
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def _configure_output(encoding: str | None = None) -> None:
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a legacy console has no Greek letters
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")  # a legacy console has no Greek letters
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    _configure_output()
     arguments = _parser().parse_args(argv)
     try:
         arguments.command(arguments)

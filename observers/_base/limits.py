@@ -33,6 +33,7 @@ LINK_BYTES = 8_000_000
 STORED_BYTES = 32_000_000  # the browser's copy of recorded data, unpacked
 CELLS = 8_000_000
 COLUMNS = 1_000
+LINE_LENGTH = 200_000  # characters in a line of a table
 
 
 def require(field: str, what: str, size: float, limit: float) -> None:

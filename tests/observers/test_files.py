@@ -6,7 +6,6 @@ import io
 import runpy
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -16,37 +15,13 @@ from scipy.io import loadmat
 import observers
 from observers import Recording
 from observers._cli import main
-from observers._files import recordings, tables
+from tests.observers.recorded import CLEAN, PLANT, ROWS, read, workbook
 from tests.support import edited, refusal
 
-PLANT = {
-    "lab": "luenberger",
-    "system": {"A": 0.5, "B": 1, "C": 1, "dt": 0.5},
-    "observer": {"method": "gain", "L": 0.25},
-    "labels": {"outputs": ["Höhe"]},
-}
-CLEAN = "time,u1,y1\n0,1,1.5\n0.5,0,-2.25\n1,1,1250.5\n"
 EUROPEAN = "time;u1;y1\n0;1;1,5\n0,5;0;-2,25\n1;1;1250,5\n"
 HOSTILE = '=1+1"""\nraise SystemExit("\\'
 
 
-def read(content, scenario=PLANT, **options):
-    content = content if isinstance(content, bytes) else content.encode()
-    table = tables.parse_table("log", content, options.pop("encoding", None), options.pop("sheet", None))
-    return recordings.recording(table, observers.load(scenario), **options)
-
-
-def workbook(*sheets):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    for i, rows in enumerate(sheets):
-        sheet = book.create_sheet(f"run {i + 1}")
-        for row in rows:
-            sheet.append(row)
-    book.save(content)
-    return content.getvalue()
-
-
-ROWS = [["time", "u1", "y1"], [0, 1, 1.5], [0.5, 0, -2.25], [1, 1, 1250.5]]
 NOON = datetime.datetime(2024, 2, 1, 12)
 VARIANTS = {
     "clean": CLEAN,

@@ -1,0 +1,100 @@
+"""Which column is which signal."""
+
+import re
+from collections.abc import Mapping
+
+from observers._base.errors import ObserverError, quote, unknown
+from observers._files.recordings import times
+from observers._files.tables.cells import is_value
+from observers._files.tables.names import key, without_position
+from observers._files.tables.table import Table
+from observers._scenario.scenario import Scenario
+
+_KINDS = {"y": "output", "u": "input", "x": "state"}
+
+
+def roles(scenario: Scenario) -> dict[str, str]:
+    """What a column can be (time, y1.., u1.., x1.., mode), each with the scenario's own name for it."""
+    named = {
+        f"{letter}{i}": name for letter, kind in _KINDS.items() for i, name in enumerate(scenario.names(f"{kind}s"), 1)
+    }
+    return {"time": "time", **named, **({"mode": "mode"} if scenario.lab == "switching" else {})}
+
+
+def match(table: Table, scenario: Scenario, given: Mapping[str, str] | None = None) -> dict[str, list[str]]:
+    """For each role, the columns whose name fits it. A column serves one role; time, then the outputs choose first.
+
+    ``given`` has the user's own choices, with "" for no column.
+    """
+    wanted = roles(scenario)
+    given = given or {}
+    keys = [key(column) for column in table.columns]
+    labels = {key(name) for role, name in wanted.items() if role != "time"}
+    taken = set(given.values())
+    found: dict[str, list[str]] = {}
+    for role, name in wanted.items():
+        if role in given:
+            found[role] = [given[role]] if given[role] else []
+        elif role == "time":
+            # A state labelled T or Speed is no rival to a time column, and no stand-in for one.
+            labelled = {column for column in table.columns if key(column) in labels - {"time"} and column != "t"}
+            found[role] = times.candidates(table, bool(scenario.dt), taken | labelled)
+        else:
+            alone = [role[0], _KINDS[role[0]]] if role[1:] == "1" and f"{role[0]}2" not in wanted else []
+            free = [(column, one) for column, one in zip(table.columns, keys, strict=True) if column not in taken]
+            if role[0] not in "yu":  # a status column may well be called State or Mode
+                free = [
+                    (column, one) for column, one in free if one not in ("state", "mode") or _has_numbers(table, column)
+                ]
+            tiers = ([role], [key(name)], alone)
+            options = ([column for column, one in free if one and one in tier] for tier in tiers)
+            found[role] = next(filter(None, options), [])
+        taken.update(found[role])
+    lacking = [role for role, options in found.items() if not options and role[0] in "yu"]
+    if lacking == ["y1"] and "y1" not in given and not table.doubt:
+        found["y1"] = _only_unnamed(table, taken)
+    return found
+
+
+def _has_numbers(table: Table, column: str) -> bool:
+    return any(map(is_value, table.opening(table.columns.index(column))))
+
+
+def _only_unnamed(table: Table, taken: set[str]) -> list[str]:
+    """In a table without names, the one column of numbers that is left."""
+    if any(map(without_position, table.columns)):
+        return []
+    left = [column for index, column in enumerate(table.columns) if column not in taken and table.holds_values(index)]
+    return left if len(left) == 1 else []
+
+
+def _named(table: Table, role: str, column: str | None) -> str:
+    """The column that the user means, by its name or as ``column 3``."""
+    if not column or column in table.columns:
+        return column or ""
+    numbered = re.fullmatch(r"(?:column )?(\d{1,4})", str(column))
+    if numbered and 1 <= int(numbered[1]) <= len(table.columns):
+        return table.columns[int(numbered[1]) - 1]
+    if table.doubt:
+        raise ObserverError(table.name, table.doubt)
+    raise unknown(f"columns.{role}", "column", column, table.columns)
+
+
+def chosen(table: Table, scenario: Scenario, columns: Mapping[str, str | None]) -> dict[str, int]:
+    """The index of each role's column, refusing rivals and the lack of one that is needed."""
+    wanted = roles(scenario)
+    for role in columns:
+        if role not in wanted:
+            raise unknown("columns", "signal", role, wanted)
+    found = match(table, scenario, {role: _named(table, role, column) for role, column in columns.items()})
+    needs_time = not scenario.dt and not table.sampling.increment
+    for role, options in found.items():
+        if len(options) > 1:
+            rivals = " and ".join(map(quote, options[:3]))
+            raise ObserverError(table.name, f"is ambiguous: {rivals} could each be {role}; choose its column")
+        if not options and (role[0] in "yu" or (role == "time" and needs_time)):
+            listing = ", ".join(map(quote, table.columns[:12]))
+            raise ObserverError(
+                table.name, table.doubt or f"has no column named {role}; choose which of {listing} it is"
+            )
+    return {role: table.columns.index(options[0]) for role, options in found.items() if options}

@@ -1,0 +1,65 @@
+"""The start, increment and unit of time, as instruments write them above or beside their samples."""
+
+import re
+from collections.abc import Iterable
+
+from observers._base.numerals import plain_number
+from observers._files.tables.table import Sampling
+from observers._files.tables.units import seconds_in
+
+_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "sps": 1.0, "sa/s": 1.0, "ksa/s": 1e3, "msa/s": 1e6, "gsa/s": 1e9}
+
+
+def _setting(names: str) -> re.Pattern[str]:
+    return re.compile(
+        rf"(?:^|[\t#%,;])\s*(?:{names})\s*(?:[(\[](?P<before>[^\t)\]]+)[)\]])?[\s:=,;]+(?:CH\d:)?"
+        r"(?P<number>[-+]?[\d.,]*\d(?:e[-+]?\d+)?)(?P<gap>[ \t]*)(?P<after>[^\s,;]*)",
+        re.IGNORECASE,
+    )
+
+
+_START = _setting(r"x0|t0|start|x[\s_]?origin|xzero")
+# Instruments write these in seconds. The looser names count only with a unit.
+_INCREMENT = _setting(r"delta[\s_]?[xt]|(?:x|t|time)?[\s_]?inc(?:rement)?|xincr|sampl(?:e|ing)[\s_]?interval")
+_PERIOD = _setting(r"dt|ts|interval|time[\s_]?step|sampl(?:e|ing)[\s_]?(?:time|period)")
+_RATE = _setting(r"fs|rate|sampl(?:e|ing)[\s_]?(?:rate|frequency)")
+_UNIT = re.compile(
+    r"(?i)(?:^|[\t#%])\s*(?:(?:time|horizontal|x)[\s_]?units?(?:_label)?|time\s+(?:is\s+)?in)[\s:=]+(\S+)"
+)
+
+
+def sampling(lines: Iterable[str]) -> Sampling:
+    """``lines`` have tabs between their cells. A file that gives several increments has none that can be used."""
+    texts = [line[:500] for line in lines]
+    unit = next((found[1].strip("[]().,;") for text in texts if (found := _UNIT.search(text))), "")
+    default = seconds_in(unit) if unit else 1.0
+    increments = {*_durations(_INCREMENT, texts, default), *_durations(_PERIOD, texts, None)}
+    if not increments:
+        increments = {1 / (rate * _HERTZ[word.lower()]) for rate, word in _values(_RATE, texts) if _is_rate(rate, word)}
+    increment = increments.pop() if len(increments) == 1 else 0.0
+    starts = _durations(_START, texts, default)
+    return Sampling(starts[0] if starts else 0.0, increment if increment > 0 else None, unit)
+
+
+def _is_rate(rate: float, unit: str) -> bool:
+    return rate > 0 and unit.lower() in _HERTZ and not unit.startswith("m")  # mHz, or a careless MHz?
+
+
+def _values(pattern: re.Pattern[str], texts: list[str]) -> list[tuple[float, str]]:
+    """Each setting's number and unit. A number that reads two ways, or that runs on into something else, is none."""
+    values = []
+    for found in filter(None, map(pattern.search, texts)):
+        readings = {plain_number(found["number"], mark) for mark in ".,"} - {None}
+        if "," not in found["number"]:
+            readings &= {plain_number(found["number"], ".")}
+        after = found["after"]
+        if "\t" in found["gap"] and re.match(r"[-+]?\d", after):  # the next channel's value
+            after = ""
+        if len(readings) == 1 and abs(number := readings.pop() or 0.0) < float("inf"):
+            values.append((number, found["before"] or after.strip("[]()")))
+    return values
+
+
+def _durations(pattern: re.Pattern[str], texts: list[str], default: float | None) -> list[float]:
+    scaled = ((number, seconds_in(unit) if unit else default) for number, unit in _values(pattern, texts))
+    return [number * length for number, length in scaled if length]

@@ -1,0 +1,109 @@
+"""The variables of a .mat or .npz file as a table: each vector is a column, and a matrix is several."""
+
+from collections import Counter
+
+import numpy as np
+
+from observers._base import limits
+from observers._base.arrays import Array
+from observers._base.errors import ObserverError
+from observers._base.workspace import Unread
+from observers._files import workspaces
+from observers._files.tables.names import is_signal_name, is_time_name, key
+from observers._files.tables.table import Sampling, Table, distinct, listing, require_size
+
+_SIMULINK = {"tout": "time", "yout": "y", "xout": "x"}
+
+
+def is_workspace(name: str, content: bytes) -> bool:
+    is_archive = content.startswith(b"PK\x03\x04") and b".npy" in content[:300]
+    is_marked = content.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"))
+    is_octave = content.startswith(b"# Created by Octave") and b"# name:" in content[:400]
+    return is_archive or is_marked or is_octave or name.lower().endswith((".mat", ".npz"))
+
+
+def holds_recording(name: str, content: bytes) -> bool:
+    """Whether a workspace has samples and no plant, so that opening it can only mean recorded data."""
+    variables = workspaces.read(name, content)
+    has_plant = any(_own(path) in ("A", "Ad", "num") for path in variables)
+    lower_case = {"a", "c"} <= set(map(_own, variables))
+    return not has_plant and not lower_case and bool(_series(variables))
+
+
+def _own(path: str) -> str:
+    """``y`` of ``log.y``."""
+    return path.rsplit(".", 1)[-1]
+
+
+def _real(variables: dict[str, object]) -> dict[str, Array]:
+    arrays = {path: value for path, value in variables.items() if isinstance(value, np.ndarray)}
+    return {path: value for path, value in arrays.items() if value.dtype.kind == "f" and value.ndim <= 2}
+
+
+def _series(variables: dict[str, object]) -> dict[str, Array]:
+    return {path: value for path, value in _real(variables).items() if value.size > 1}
+
+
+def parse_variables(name: str, content: bytes) -> Table:
+    variables = workspaces.read(name, content)
+    series = _series(variables)
+    unread = [f"{path} {value.reason}" for path, value in variables.items() if isinstance(value, Unread)]
+    if not series:
+        reasons = f" ({'; '.join(unread[:3])})" if unread else ""
+        raise ObserverError(name, f"holds no vector of real numbers{reasons}; save the samples as plain arrays")
+    count = _length(name, series)
+    fitting = {path: _upright(value, count) for path, value in series.items() if count in value.shape}
+    used = {path: value for path, value in fitting.items() if value.shape[1] <= limits.COLUMNS}
+    require_size(name, count, sum(value.shape[1] for value in used.values()))
+    own = Counter(map(_own, used))
+    names = []
+    for path, value in used.items():
+        # Fields of the same name in two structs stay rivals for their signal.
+        base = _SIMULINK.get(_own(path), _own(path))
+        origin = f" ({path})" if own[_own(path)] > 1 else ""
+        numbers = range(1, value.shape[1] + 1) if value.shape[1] > 1 else [""]
+        names += [f"{base}{'_' * (base[-1:].isdigit() and bool(number))}{number}{origin}" for number in numbers]
+    sampling, source = _sampling(variables)
+    form = f"from the variables {listing(list(used))}"
+    if left := [path for path in variables if path not in used and path != source]:
+        form += f" (left out: {listing(left)})"
+    cells = [column.tolist() for value in used.values() for column in value.T]
+    return Table(
+        name, distinct(names), [""] * len(names), cells, range(1, count + 1), form, sampling=sampling, row="row"
+    )
+
+
+def _length(name: str, series: dict[str, Array]) -> int:
+    """The number of instants: that of the time vector, else of the outputs, else of the longest variable."""
+    plain = {path: _SIMULINK.get(_own(path), _own(path)) for path in series}
+    clocks = [path for path, own in plain.items() if (is_time_name(own) and own[0] != "T") or key(own) == "time"]
+    outputs = [path for path, own in plain.items() if is_signal_name(own) and own[0] in "yY"]
+    for paths in (clocks, outputs):
+        lengths = {max(series[path].shape) for path in paths}
+        if len(lengths) > 1:
+            raise ObserverError(name, f"is ambiguous: {listing(paths)} differ in length; save one recording alone")
+        if lengths:
+            count = lengths.pop()
+            if strays := [path for path in outputs if count not in series[path].shape]:
+                shape = " x ".join(map(str, series[strays[0]].shape))
+                raise ObserverError(name, f"{strays[0]} is {shape}, but {paths[0]} has {count:,} instants")
+            return count
+    return max(max(value.shape) for value in series.values())
+
+
+def _upright(value: Array, count: int) -> Array:
+    """With a row for each instant."""
+    if value.ndim == 1:
+        return value[:, None]
+    return value if len(value) == count else value.T
+
+
+def _sampling(variables: dict[str, object]) -> tuple[Sampling, str]:
+    """The sample time and its variable, if the workspace has just one."""
+    scalars = {path: value.item() for path, value in _real(variables).items() if value.size == 1 and value.item() > 0}
+    periods = {path: value for path, value in scalars.items() if _own(path) in ("Ts", "dt")}
+    periods = periods or {path: 1 / value for path, value in scalars.items() if _own(path) in ("Fs", "fs")}
+    if len(set(periods.values())) != 1:
+        return Sampling(), ""
+    path, increment = next(iter(periods.items()))
+    return Sampling(increment=increment), path

@@ -1,0 +1,210 @@
+"""An .xlsx sheet as a table.
+
+Calamine reads the cells. It allocates the whole rectangle that they span, and it gives an error value or a formula that
+was never calculated as an empty cell. So each sheet's XML is surveyed first, for its size and for those cells.
+"""
+
+import datetime
+import html
+import io
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from observers._base import limits, progress, reading
+from observers._base.errors import ObserverError, quote
+from observers._base.numerals import tidy
+from observers._files.tables.cells import Cell, Line, is_value
+from observers._files.tables.layout import Layout, layout
+from observers._files.tables.rows import Source, assemble
+from observers._files.tables.table import OPENING, Table, require_size
+
+_BLOCK = 1_000_000  # bytes of XML surveyed between two reports of progress
+_OPENING_CELLS = 20_000
+_CELL = rb"<(?:\w+:)?c"
+_REFERENCE = rb"""\sr\s*=\s*["']([A-Za-z]+)(\d+)["']"""
+_FILLED_CELL = re.compile(_CELL + rb"(?=[\s>])(?:[^>]*?" + _REFERENCE + rb")?[^>]*+(?<!/)>")
+_ROW = re.compile(rb"<(?:\w+:)?row\b([^>]*)>")
+_SUSPECT = re.compile(rb"""\st=["']e["']|<(?:\w+:)?f[\s>/]""")
+_WHOLE_CELL = re.compile(_CELL + rb"((?:\s[^>]*)?)(?:(?<=/)>|>(.*?)</(?:\w+:)?c>)", re.DOTALL)
+
+Marks = dict[int, dict[int, str]]  # what to show in place of an empty cell, by row and column from 0
+
+
+def parse_workbook(name: str, content: bytes, sheet: str | None) -> Table:
+    from python_calamine import CalamineWorkbook
+
+    reading.require_small_archive(name, content)
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            pages = _pages(archive)
+            titles = [title for title, (_, visible) in pages.items() if (title == sheet if sheet else visible)]
+            with progress.part(0, 3, f"Reading {name}"):
+                marks = _survey(name, {title: archive.read(pages[title][0]) for title in titles})
+        progress.report(1 / 3, f"Reading {name}")
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in titles}
+    except ObserverError:
+        raise
+    except BaseException as error:
+        if not _is_damage(error):
+            raise
+        raise ObserverError(name, "is not a readable .xlsx workbook; save it as .xlsx or CSV") from None
+    layouts = {title: found for title in titles if (found := _layout(name, sheets[title], marks[title]))}
+    filled = [title for title, found in layouts.items() if len(titles) == 1 or _holds_data(found)]
+    if len(filled) != 1:
+        raise ObserverError(name, _no_sheet(sheet, list(pages), titles, filled))
+    rows = sheets[filled[0]]
+    source = Source(name, _lines(name, rows, marks[filled[0]]), len(rows), f"from the sheet {quote(filled[0])}")
+    with progress.part(2, 3, f"Reading {name}"):
+        return assemble(source, layouts[filled[0]])
+
+
+def _is_damage(error: BaseException) -> bool:
+    """What the readers raise on a damaged file, Rust's panic included; a listener's cancellation is none of these."""
+    ours = (KeyError, ValueError, OverflowError, EOFError, NotImplementedError, SyntaxError, zipfile.BadZipFile)
+    encrypted = isinstance(error, RuntimeError) and "encrypted" in str(error)
+    return encrypted or isinstance(error, ours) or type(error).__module__.lstrip("_") in _READERS
+
+
+_READERS = ("python_calamine", "pyo3_runtime", "zlib")
+
+
+def _no_sheet(sheet: str | None, known: list[str], titles: list[str], filled: list[str]) -> str:
+    choice = f"choose the sheet from {', '.join(map(quote, known))}"
+    if filled:
+        return f"is ambiguous: several sheets hold data; {choice}"
+    if len(titles) == 1:
+        return "holds no rows of numbers"
+    return f"has no sheet {quote(sheet) if sheet else 'of data'}; {choice}"
+
+
+def _holds_data(found: Layout) -> bool:
+    """More than one row that is at least half values, or that stands below a header."""
+    rows = [[cell for cell in row if cell != ""] for _, row in found.data]
+    return sum(2 * sum(map(is_value, row)) >= len(row) or len(found.numeric) > 1 for row in rows) > 1
+
+
+def _pages(archive: zipfile.ZipFile) -> dict[str, tuple[str, bool]]:
+    """Each worksheet's place in the archive, and whether it is visible."""
+    from defusedxml.ElementTree import fromstring
+
+    links = {link.get("Id"): link for link in fromstring(archive.read("xl/_rels/workbook.xml.rels"))}
+    pages = {}
+    for sheet in fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        link = links[next((value for key, value in sheet.items() if key.endswith("}id")), None)]
+        if link.get("Type", "").endswith("/worksheet"):
+            path = posixpath.normpath(posixpath.join("/xl", link.get("Target", ""))).lstrip("/")
+            pages[sheet.get("name", "")] = (path, sheet.get("state", "visible") == "visible")
+    return pages
+
+
+def _survey(name: str, sheets: dict[str, bytes]) -> dict[str, Marks]:
+    marks = {}
+    cells = 0
+    for title, xml in sheets.items():
+        height, width = _span(name, xml)
+        cells += height * width
+        limits.require(name, "the number of cells", cells, limits.CELLS)
+        marks[title] = _marks(xml) if _SUSPECT.search(xml) else {}
+    return marks
+
+
+def _column(letters: bytes) -> int:
+    number = 0
+    for letter in letters.upper()[:9]:
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
+def _span(name: str, xml: bytes) -> tuple[int, int]:
+    """The last row and column that hold something."""
+    height = width = start = 0
+    while start < len(xml):
+        progress.report(start / len(xml), f"Reading {name}")
+        end = xml.find(b">", start + _BLOCK) + 1 or len(xml)
+        if found := _FILLED_CELL.findall(xml, start, end):
+            letters, digits = map(set, zip(*found, strict=True))
+            if b"" in letters:
+                return _walked_span(name, xml)
+            height = max(height, *map(int, digits))
+            width = max(width, *map(_column, letters))
+            require_size(name, height, width)
+        start = end
+    return height, width
+
+
+def _walked_span(name: str, xml: bytes) -> tuple[int, int]:
+    height = width = 0
+    for row, column, _, inside in _walk(xml):
+        if inside and (row > height or column > width):
+            height = max(height, row)
+            width = max(width, column)
+            require_size(name, height, width)
+    return height, width
+
+
+def _walk(xml: bytes) -> Iterator[tuple[int, int, bytes, bytes]]:
+    """Each cell's row, column, attributes and content. One without a reference follows the one before it."""
+    pieces = _ROW.split(xml)
+    row = 0
+    for i in range(1, len(pieces), 2):
+        if i % 2000 == 1:
+            progress.report(i / len(pieces), "Surveying the sheet")
+        numbered = re.search(rb"""\sr\s*=\s*["'](\d+)""", pieces[i])
+        row = int(numbered[1]) if numbered else row + 1
+        column = 0
+        for attributes, inside in _WHOLE_CELL.findall(pieces[i + 1]):
+            reference = re.search(_REFERENCE, attributes)
+            column = _column(reference[1]) if reference else column + 1
+            yield int(reference[2]) if reference else row, column, attributes, inside
+
+
+def _marks(xml: bytes) -> Marks:
+    """Error values, and formulas without a value: neither may pass for a missing sample."""
+    marks: Marks = {}
+    for row, column, attributes, inside in _walk(xml):
+        if not _SUSPECT.search(attributes + inside):
+            continue
+        value = re.search(rb"<(?:\w+:)?v>([^<]+)", inside)
+        formula = re.search(rb"<(?:\w+:)?f\b[^>]*>([^<]*)", inside)
+        if value and re.search(rb"""\st=["']e["']""", attributes):
+            marks.setdefault(row - 1, {})[column - 1] = value[1].decode(errors="replace")
+        elif formula and not value and not re.search(rb"""\st=["']str["']""", attributes):
+            text = html.unescape(formula[1].decode(errors="replace"))
+            marks.setdefault(row - 1, {})[column - 1] = "" if '""' in text else f"={text}"
+    return marks
+
+
+def _layout(name: str, rows: list[list[Any]], marks: Marks) -> Layout | None:
+    count = min(OPENING, _OPENING_CELLS // max(len(rows[0]), 1)) if rows else 0
+    filled = (line for line in _lines(name, rows, marks, quietly=True) if any(cell != "" for cell in line[1]))
+    return layout(list(islice(filled, count)))
+
+
+def _lines(name: str, rows: list[list[Any]], marks: Marks, quietly: bool = False) -> Iterator[Line]:
+    """Rows of one length. Calamine leaves out those at the edges that hold nothing but marks."""
+    height = max([len(rows), *(row + 1 for row in marks)])
+    width = max([len(rows[0]) if rows else 0, *(max(row) + 1 for row in marks.values())])
+    for i in range(height):
+        if i % 2000 == 0 and not quietly:
+            progress.report(i / height, f"Reading {name}")
+        row = [cell if type(cell) is float else _cell(cell) for cell in rows[i]] if i < len(rows) else []
+        row += [""] * (width - len(row))
+        for column, mark in marks.get(i, {}).items():
+            row[column] = mark
+        yield i + 1, row
+
+
+def _cell(cell: Any) -> Cell:
+    if isinstance(cell, str):
+        return tidy(cell).strip()
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    if isinstance(cell, datetime.date | datetime.time | bool):
+        return str(cell)
+    return float(cell)
