@@ -3,17 +3,23 @@
 import csv
 import io
 import pprint
+import re
 from typing import Any
 
 import numpy as np
 
+from observers._base import progress
 from observers._base.errors import ObserverError
 from observers._scenario.result import Result
 
 
 def _as_text(name: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    name = " ".join(name.split())
+    """One cell of text, whichever separator a spreadsheet assumes: it would run a cell that starts like a formula.
+
+    Quotation marks protect only the commas, for under another separator they stand in the middle of a cell.
+    """
+    name = re.sub(r"[;|]", ",", " ".join(name.split()))
+    name = re.sub(r' (?=["=+@-])', "\N{NO-BREAK SPACE}", name)
     return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
 
 
@@ -41,6 +47,7 @@ def to_csv(result: Result) -> str:
     writer.writerow([_as_text(name) for names, values in groups if values is not None for name in names])
     table = np.column_stack([values for _, values in groups if values is not None])
     for first in range(0, len(table), 10_000):
+        progress.report(first / len(table), "Writing the CSV file")
         writer.writerows(table[first : first + 10_000].tolist())
     return text.getvalue()
 
@@ -63,15 +70,20 @@ def to_mat(result: Result) -> bytes:
 
 
 def to_script(result: Result) -> str:
-    """A Python program that recomputes the result through the library."""
+    """A Python program that recomputes the result through the library. It is ASCII, so any encoding saves it."""
     document = {key: value for key, value in result.scenario.to_dict().items() if key not in ("view", "note")}
+    literal = pprint.pformat(document, width=110, sort_dicts=False, compact=True)
     return f'''"""Reproduces an Observer Lab result. It needs the observer-lab package."""
+
+import sys
 
 import observers
 
-scenario = {pprint.pformat(document, width=110, sort_dicts=False, compact=True)}
+scenario = {literal.encode("ascii", "backslashreplace").decode()}
 
 result = observers.run(scenario)
+if hasattr(sys.stdout, "reconfigure"):
+    sys.stdout.reconfigure(errors="backslashreplace")  # a legacy console has no Greek letters
 print(observers.summary(result))
 '''
 

@@ -3,11 +3,14 @@
 import csv
 import datetime
 import io
+import os
 import runpy
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.io import loadmat
@@ -15,7 +18,8 @@ from scipy.io import loadmat
 import observers
 from observers import Recording
 from observers._cli import main
-from tests.observers.recorded import CLEAN, PLANT, ROWS, read, workbook
+from tests.driving import ROOT
+from tests.observers.recorded import CLEAN, PLANT, ROWS, SAMPLES, read, workbook
 from tests.support import edited, refusal
 
 EUROPEAN = "time;u1;y1\n0;1;1,5\n0,5;0;-2,25\n1;1;1250,5\n"
@@ -194,3 +198,34 @@ def test_exports_reproduce_the_numbers_and_keep_names_as_text(lab, tmp_path, cap
     (tmp_path / "gains.mat").write_bytes(observers.to_mat(result))
     assert np.array_equal(loadmat(tmp_path / "gains.mat").get("L"), result.design.get("L"))
     assert np.array_equal(observers.plant(tmp_path / "gains.mat")["C"], result.scenario.system["C"])
+
+
+def under_cp1252(*command):
+    environment = {**os.environ, "PYTHONIOENCODING": "cp1252"}
+    return subprocess.run(
+        [sys.executable, *map(str, command)], env=environment, cwd=ROOT, check=True, capture_output=True
+    ).stdout
+
+
+def test_a_legacy_console_changes_neither_the_csv_nor_the_script(tmp_path):
+    result = observers.run(SAMPLES / "semicolon-label.json")
+    printed = under_cp1252("-m", "observers", "run", SAMPLES / "semicolon-label.json", "--csv").decode("utf-8")
+    assert printed.splitlines() == observers.to_csv(result).splitlines()
+    assert "x2 (θ)" in printed
+    greek = observers.run({**result.scenario.to_dict(), "title": "θ → 0"})
+    (tmp_path / "again.py").write_text(observers.to_script(greek), encoding="cp1252")
+    assert under_cp1252(tmp_path / "again.py").startswith(rb"\u03b8 \u2192 0")
+
+
+@given(st.lists(st.sampled_from([*",;|\t \n\r\"'=+-@a1θ", "=1+1"]), max_size=8).map("".join))
+@example("a;=1+1;b")
+def test_a_label_stays_one_text_cell_under_any_separator(label):
+    document = {**PLANT, "labels": {"states": [label]}, "run": {"steps": 2}}
+    result = observers.run(document)
+    text = observers.to_csv(result)
+    for separator in ",;\t| ":
+        header, *rows = csv.reader(io.StringIO(text), delimiter=separator)
+        assert not any(cell.startswith(tuple("=+-@")) for cell in header)
+        assert len(rows) == 3
+        assert separator == " " or len(header) == len(rows[0])
+    assert np.array_equal(read(text, document).x, result.x)
