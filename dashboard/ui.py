@@ -1,6 +1,4 @@
-"""Controls as plain data.
-
-``web/controls.js`` draws them as native HTML elements, and a ``Registry`` routes events back.
+"""Controls as plain data. ``web/controls.js`` draws them as native HTML elements.
 
 Every string here reaches the page as text, except the ``markup`` of :func:`rich`.
 """
@@ -8,62 +6,87 @@ Every string here reaches the page as text, except the ``markup`` of :func:`rich
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-Control = dict[str, Any]
 Action = Callable[[Any], None]
+
+
+class Control(dict[str, Any]):
+    """The items are what the browser gets. ``actions`` stays behind: what to do on each event, by the event's id."""
+
+    actions: Mapping[str, Action] = {}
+
+    def selecting(self, action: Action) -> "Control":
+        """The same control, which also reports when one of its entries gets the focus."""
+        self["selects"] = True
+        self.actions = {**self.actions, f"{self['id']}:select": action}
+        return self
 
 
 def group(key: str, children: Iterable[Control | None], style: str = "", **more: Any) -> Control:
     """``fold`` makes it collapsible under that heading; ``label`` gives it a fixed one."""
-    return {
-        "kind": "fold" if "fold" in more else "group",
-        "id": key,
-        "style": style,
-        "children": [child for child in children if child],
-        **more,
-    }
+    kind = "fold" if "fold" in more else "group"
+    return Control(kind=kind, id=key, style=style, children=[child for child in children if child], **more)
 
 
 def note(key: str, text: str, style: str = "", **more: Any) -> Control:
-    return {"kind": "note", "id": key, "text": text, "style": style, **more}
+    return Control(kind="note", id=key, text=text, style=style, **more)
 
 
-def rich(key: str, markup: str, style: str = "") -> Control:
+def rich(key: str, markup: str, style: str = "", **more: Any) -> Control:
     """HTML that the caller has escaped."""
-    return {"kind": "rich", "id": key, "markup": markup, "style": style}
+    return Control(kind="rich", id=key, markup=markup, style=style, **more)
 
 
-class Registry:
-    """Builds the controls that act, and remembers what each does."""
+def control(kind: str, key: str, label: str, action: Action | None = None, **more: Any) -> Control:
+    made = Control(kind=kind, id=key, label=label, **more)
+    if action:
+        made.actions = {key: action}
+    return made
 
-    def __init__(self) -> None:
-        self.actions: dict[str, Action] = {}
 
-    def control(self, kind: str, key: str, label: str, action: Action, **more: Any) -> Control:
-        self.actions[key] = action
-        return {"kind": kind, "id": key, "label": label, **more}
+def button(key: str, label: str, action: Callable[[], object], **more: Any) -> Control:
+    def press(_: Any) -> None:
+        action()
 
-    def button(self, key: str, label: str, action: Callable[[], object], **more: Any) -> Control:
-        def press(_: Any) -> None:
-            action()
+    return control("button", key, label, press, **more)
 
-        return self.control("button", key, label, press, **more)
 
-    def select(
-        self, key: str, label: str, value: str, options: Mapping[str, str] | Iterable[str], action: Action, **more: Any
-    ) -> Control:
-        names = dict(options) if isinstance(options, Mapping) else {option: option for option in options}
-        return self.control(
-            "select",
-            key,
-            label,
-            lambda chosen: action(chosen) if chosen in names else None,
-            value=value,
-            options=list(names.items()),
-            **more,
-        )
+def select(
+    key: str, label: str, value: str, options: Mapping[str, str] | Iterable[str], action: Action, **more: Any
+) -> Control:
+    names = dict(options) if isinstance(options, Mapping) else {option: option for option in options}
 
-    def text(self, key: str, label: str, value: str, action: Action, **more: Any) -> Control:
-        return self.control("text", key, label, lambda typed: action(str(typed)), value=value, **more)
+    def choose(chosen: Any) -> None:
+        if chosen in names:
+            action(chosen)
 
-    def check(self, key: str, label: str, value: bool, action: Action, **more: Any) -> Control:
-        return self.control("check", key, label, lambda checked: action(bool(checked)), value=value, **more)
+    return control("select", key, label, choose, value=value, options=list(names.items()), **more)
+
+
+def text(key: str, label: str, value: str, action: Action, **more: Any) -> Control:
+    return control("text", key, label, lambda typed: action(str(typed)), value=value, **more)
+
+
+def check(key: str, label: str, value: bool, action: Action, **more: Any) -> Control:
+    return control("check", key, label, lambda checked: action(bool(checked)), value=value, **more)
+
+
+def action_of(controls: Iterable[Control], event: str) -> Action | None:
+    for one in controls:
+        if action := one.actions.get(event) or action_of(one.get("children", ()), event):
+            return action
+    return None
+
+
+def delta(controls: Iterable[Control], before: Iterable[Control]) -> list[dict[str, Any]]:
+    """The controls for a browser that shows ``before``: those it already has are only named."""
+    shown = {(one["kind"], one["id"]): one for one in before}
+    sent: list[dict[str, Any]] = []
+    for one in controls:
+        old = shown.get((one["kind"], one["id"]))
+        if old is one or old == one:
+            sent.append({"kind": one["kind"], "id": one["id"], "same": True})
+        elif old and "children" in one:
+            sent.append({**one, "children": delta(one["children"], old["children"])})
+        else:
+            sent.append(one)
+    return sent

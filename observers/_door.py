@@ -7,18 +7,20 @@ without a look at ``dashboard``.
 from collections.abc import Mapping
 from typing import Any
 
-from observers._base import arrays, limits, progress, structure
+from observers._base import arrays, limits, progress, reading, structure
 from observers._base.arrays import Array
 from observers._base.cache import remembered
 from observers._base.checks import show
 from observers._base.errors import guarded, quiet, quote
 from observers._base.experiment import Experiment
 from observers._base.numerals import typed_number
-from observers._files import links, models, reading, recordings, tables
+from observers._files import links, recordings, tables
+from observers._files.models import parse_model
 from observers._scenario import annotations, paths
 from observers._scenario.family import family
 from observers._scenario.fields import Context, Field
 from observers._scenario.plain import plain, pole_text
+from observers._scenario.plants import Plant, Rivals, fitted
 from observers._scenario.sampling import sampled
 from observers._scenario.scenario import SECTIONS, Scenario, dumps
 from observers.switching._modes import as_text as modes_text
@@ -49,10 +51,14 @@ __all__ = [  # noqa: RUF022 - by subject
     "typed_number",
     # Users' files
     "links",
-    "models",
     "reading",
     "recordings",
     "tables",
+    # A whole plant, from a model file or a script
+    "Plant",
+    "Rivals",
+    "fitted",
+    "parse_model",
     # For a view's own computations
     "guarded",
     "limits",

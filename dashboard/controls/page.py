@@ -1,21 +1,126 @@
-"""One visitor's page without its transport: events in; changed controls and charts out."""
+"""One visitor's page without its transport: events in; changed controls and charts out.
+
+Nothing here knows about Panel or Bokeh, so tests drive a page with the same messages that the browser sends.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
-from dashboard.controls import layout
-from dashboard.state.session import Session
-from dashboard.state.worker import Later
+from dashboard import ui
+from dashboard.charts import Chart
+from dashboard.controls import banner, captions, dialogs, form, header, sliders
+from dashboard.controls.gestures import Gestures
+from dashboard.controls.parts import Shown
+from dashboard.state.downloads import Tell
+from dashboard.state.stores import Stores
+from dashboard.state.worker import Later, as_refusal
+from dashboard.ui import Action, Control
+
+AREAS = {
+    "header": (header.header,),
+    "banner": (banner.status, banner.notice, banner.about, banner.lesson),
+    "sliders": (sliders.sliders,),
+    "form": (form.form,),
+    "captions": (captions.captions,),
+    "dialog": (dialogs.dialog,),
+}
+_UNKEPT = "This browser does not let the page store your work, or has no room for it. Save it as a file."
 
 
-class Page(Session):
-    def __init__(self, later: Later, render: Callable[[], None], tell: Callable[[dict[str, Any]], None]) -> None:
-        super().__init__(later, render, tell)
-        self._sent: dict[str, Any] = {}
+class Page:
+    """``later`` runs a callback on the server's loop, ``render`` shows the state, and ``tell`` commands the browser."""
+
+    def __init__(self, later: Later, render: Callable[[], None], tell: Tell) -> None:
+        self._show = render
+        self.closed = False
+        self.heard = 0  # the number of the last event
+        stores = self.stores = Stores(later, self._render, tell)
+        self._parts = {name: [Shown(part, stores) for part in parts] for name, parts in AREAS.items()}
+        self.areas: dict[str, list[Control]] = {}  # as the browser shows them
+        self._flags: dict[str, Any] = {}
+        gestures = Gestures(stores)
+        self._actions: dict[str, Action] = {
+            "hello": self._greet,
+            "unkept": lambda _: stores.view.say(_UNKEPT),
+            "link": stores.opening.open_link,
+            "pole": gestures.drag_pole,
+            "tap": gestures.tap,
+            "key": gestures.press,
+        }
+
+    @property
+    def dragging(self) -> bool:
+        return self.stores.work.dragging
+
+    @property
+    def opened(self) -> int:
+        return self.stores.results.opened
+
+    @property
+    def dark(self) -> bool:
+        return self.stores.view.dark
+
+    @property
+    def presenting(self) -> bool:
+        return self.stores.view.presenting
+
+    def charts(self) -> dict[str, Chart]:
+        return self.stores.results.charts
+
+    def receive(self, message: Any) -> None:
+        """An event from the browser: a control's ``id``, its ``value``, and for a drag its ``phase``."""
+        try:
+            self.heard = int(message.get("number", self.heard))
+            phase = message.get("phase")
+            with self.stores.work.gesture(phase):
+                self._act(message["id"], message.get("value"))
+        except Exception as error:
+            self.stores.view.say(str(as_refusal(error)))
+        else:
+            if phase and self.stores.jobs.live.busy:
+                return  # a drag is shown when its result arrives
+        self._render()
+
+    def _act(self, event: str, value: Any) -> None:
+        shown = (control for controls in self.areas.values() for control in controls)
+        if action := self._actions.get(event) or ui.action_of(shown, event):
+            if not event.endswith(":select"):
+                self.stores.view.say("")
+            action(value)
+
+    def _greet(self, hello: Any) -> None:
+        self.stores.keeper.restore(hello)
+        if hello.get("link"):
+            self.stores.opening.open_link(hello["link"])
 
     def changes(self) -> dict[str, Any]:
-        """What differs from the last call, as JSON values by name."""
-        state = {**layout.areas(self), "look": layout.look(self), "heard": self.heard, **self.keeper.stored()}
-        changed = {name: value for name, value in state.items() if value != self._sent.get(name)}
-        self._sent |= changed
+        """What differs from the last call, as JSON values by name: areas as deltas, flags, and the work to store."""
+        changed: dict[str, Any] = {}
+        if record := self.stores.keeper.record():
+            changed["kept"] = record
+        for name, parts in self._parts.items():
+            controls = [control for part in parts for control in part.controls()]
+            if controls != self.areas.get(name):
+                changed[name] = ui.delta(controls, self.areas.get(name, ()))
+            self.areas[name] = controls
+        flags = {"look": self._look(), "heard": self.heard}
+        changed |= {name: value for name, value in flags.items() if value != self._flags.get(name)}
+        self._flags = flags
         return changed
+
+    def _look(self) -> str:
+        states = {
+            "dark": self.dark,
+            "presenting": self.presenting,
+            "stale": self.stores.results.error,
+            "busy": self.stores.jobs.busy,
+        }
+        return " ".join(name for name, on in states.items() if on)
+
+    def close(self) -> None:
+        self.closed = True
+        self.stores.jobs.cancel()
+
+    def _render(self) -> None:
+        if not self.closed:
+            self._show()

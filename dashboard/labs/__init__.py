@@ -3,17 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from dashboard import charts
 from dashboard.charts import Chart
 from dashboard.documents.editing import Document
-from dashboard.labs.declarations import Hints
+from dashboard.labs.declarations import Desk, Hints
 from dashboard.ui import Control
 from observers import Result
-
-if TYPE_CHECKING:
-    from dashboard.state.session import Session
 
 Options = Mapping[str, Any]
 
@@ -26,7 +23,7 @@ TITLES = {
 }
 
 
-def _no_controls(_: "Session") -> Sequence[Control | None]:
+def _no_controls(_: Desk) -> Sequence[Control | None]:
     return ()
 
 
@@ -47,8 +44,8 @@ class View:
     draw: Callable[[Result, Options], Chart]
     slow: bool = False
     needs: Literal["", "truth", "simulation"] = ""
-    controls: Callable[["Session"], Sequence[Control | None]] = _no_controls
-    tap: Callable[["Session", float, float], None] | None = None
+    controls: Callable[[Desk], Sequence[Control | None]] = _no_controls
+    tap: Callable[[Desk, float, float], None] | None = None
 
     def applies(self, document: Document) -> bool:
         if "data" not in document or not self.needs:
@@ -62,20 +59,15 @@ OUTPUTS = View("Measured and predicted output", lambda result, _: charts.outputs
 
 @dataclass(frozen=True)
 class Lab:
-    """``front`` lists the optional keys that never fold away, and ``sliders`` the paths that always get one.
-
-    ``error``, ``eigenvalues`` and ``states`` add to the three shared charts.
-    """
+    """``error``, ``eigenvalues`` and ``states`` add to the three shared charts, and ``controls`` to the form."""
 
     equations: Callable[[Document], Sequence[str]]
     views: Mapping[str, View]
-    front: tuple[str, ...] = ()
-    sliders: tuple[str, ...] = ()
     hints: Hints = field(default_factory=Hints)
     error: Callable[[Chart, Result], Chart] = _unchanged
     eigenvalues: Callable[[Chart, Result], Chart] = _unchanged
     states: Callable[[Chart, Result], Chart] = _unchanged
-    controls: Callable[["Session"], Sequence[Control | None]] = _no_controls
+    controls: Callable[[Desk], Sequence[Control | None]] = _no_controls
 
 
 def lab(name: str) -> Lab:

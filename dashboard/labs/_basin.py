@@ -2,20 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from dashboard import charts
+from dashboard import charts, ui
 from dashboard.charts import BOUND, GOOD, OTHER, Chart, Map, Mark, Span
 from dashboard.documents import editing
 from dashboard.labs import Options, View
+from dashboard.labs.declarations import Desk
 from dashboard.ui import Control
 from observers import Experiment, ObserverError, Result, Scenario, switching
 from observers._door import Array, arrays, experiment_of, remembered, settings_of
-
-if TYPE_CHECKING:
-    from dashboard.state.session import Session
 
 _STEPS = 30  # of the noise-free run that the map is of, whatever the scenario's horizon
 _PATH = 40  # estimates that are drawn
@@ -122,36 +120,36 @@ def _basin(result: Result, options: Options) -> Chart:
     )
 
 
-def _basin_controls(session: "Session") -> Sequence[Control]:
-    n = session.sizes()["n"]
+def _basin_controls(desk: Desk) -> Sequence[Control]:
+    n = desk.sizes()["n"]
     states = {str(i + 1): f"x{i + 1}" for i in range(n)}
     planes = [
-        session.ui.select(f"basin.{axis}", axis, str(chosen), states, session.option(f"basin.{axis}"))
-        for axis, chosen in zip(("across", "up"), _plane(session.options, n), strict=True)
+        ui.select(f"basin.{axis}", axis, str(chosen), states, desk.option(f"basin.{axis}"))
+        for axis, chosen in zip(("across", "up"), _plane(desk.options, n), strict=True)
     ]
     reaches = {reach: f"±{reach} |x0|" for reach in ("0.1", "0.5", "2", "10")}
     return [
         *(planes if n > 2 else []),
-        session.ui.select(
+        ui.select(
             "basin.reach",
             "Range",
-            session.options.get("basin.reach", "2"),
+            desk.options.get("basin.reach", "2"),
             reaches,
-            session.option("basin.reach"),
+            desk.option("basin.reach"),
             style="bare",
         ),
     ]
 
 
-def _guess(session: "Session", across: float, up: float) -> None:
+def _guess(desk: Desk, across: float, up: float) -> None:
     """States off the map's plane start exact, as they do in the map."""
-    x = session.require_result().x
+    x = desk.require_result().x
     assert x is not None
     guess = x[0].tolist()
-    first, second = _plane(session.options, len(guess))
+    first, second = _plane(desk.options, len(guess))
     guess[first - 1] = across
     guess[second - 1] = up
-    session.change(editing.put(session.document, "run", "xhat0", guess))
+    desk.change(editing.put(desk.document, "run", "xhat0", guess))
 
 
 VIEW = View("Basin of convergence", _basin, slow=True, needs="simulation", controls=_basin_controls, tap=_guess)

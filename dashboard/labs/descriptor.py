@@ -1,21 +1,17 @@
 """The descriptor lab."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dashboard import charts
+from dashboard import charts, ui
 from dashboard.charts import BOUND, OBSERVER, OTHER, Chart
 from dashboard.documents import editing
 from dashboard.labs import COMPONENTS, OUTPUTS, Lab, Options, View
-from dashboard.labs.declarations import Hints
+from dashboard.labs.declarations import Desk, Hints
 from dashboard.ui import Control
 from observers import ObserverError, Result, descriptor
 from observers._door import settings_of
-
-if TYPE_CHECKING:
-    from dashboard.state.session import Session
 
 _MONTE_CARLO_STEPS = 10_000
 
@@ -87,16 +83,16 @@ def _h2(result: Result, _: Options) -> Chart:
     return chart.adding(dots).noting(note)
 
 
-def _controls(session: "Session") -> Sequence[Control | None]:
-    result = session.current_result()
+def _controls(desk: Desk) -> Sequence[Control | None]:
+    result = desk.current_result()
     if not result or all(check.holds for check in result.checks if check.name.startswith("Assumption 1")):
         return ()
     nearest = result.design["consistent_x0"].tolist()
     return [
-        session.ui.button(
+        ui.button(
             "consistent",
             "Use the nearest consistent x0",
-            lambda: session.change(editing.put(session.document, "run", "x0", nearest)),
+            lambda: desk.change(editing.put(desk.document, "run", "x0", nearest)),
             style="primary",
         )
     ]
@@ -111,7 +107,6 @@ LAB = Lab(
         "outputs": OUTPUTS,
         "h2": View("H2: free against fixed T, R", _h2),
     },
-    front=("solver", "K", "K_rate", "T", "R"),
     hints=Hints(
         front=("solver", "K", "K_rate", "T", "R"),
         unused=lambda document: () if document["observer"].get("K") == "design" else ("K_rate",),

@@ -144,7 +144,6 @@ LAB = Lab(
         "bounds": View("The tests side by side", _bounds),
         "cap": View("Margin against the gain cap", _cap, slow=True),
     },
-    front=("phi", "gamma", "constants", "box", "max_gain", "break_it", "use_structure"),
     hints=Hints(
         front=("phi", "gamma", "constants", "box", "max_gain", "break_it", "use_structure"),
         carried={"structured": {"use_structure": True}},

@@ -46,6 +46,5 @@ LAB = Lab(
         "outputs": OUTPUTS,
         "visibility": View("Observability by eigenvalue", _visibility),
     },
-    front=("input", "measurement_noise"),
-    hints=Hints(front=("input", "measurement_noise")),
+    hints=Hints(front=("input", "measurement_noise"), any_plant="kalman", in_continuous_time={"deadbeat": "place"}),
 )

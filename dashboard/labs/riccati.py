@@ -187,8 +187,6 @@ LAB = Lab(
         "ellipse": View("Covariance ellipse", _ellipse),
         "spectrum": View("Estimated spectrum", _spectrum, needs="simulation"),
     },
-    front=("P0", "Q0", "freeze_at", "matched_noise"),
-    sliders=("observer.freeze_at",),
     hints=Hints(
         front=("P0", "Q0", "freeze_at", "matched_noise"),
         unused=_unused,

@@ -1,20 +1,17 @@
 """The view that sweeps one number and plots a chosen result against it, with the eigenvalue locus."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 import observers
-from dashboard import charts
+from dashboard import charts, ui
 from dashboard.charts import Chart
 from dashboard.labs import Options, View
+from dashboard.labs.declarations import Desk
 from dashboard.ui import Control
 from observers import ObserverError, Result
 from observers._door import arrays, given, paths
-
-if TYPE_CHECKING:
-    from dashboard.state.session import Session
 
 _POINTS = 41
 _LOG_SPREAD = 100  # results that differ by more than this factor get a logarithmic axis
@@ -62,17 +59,18 @@ def _draw(result: Result, options: Options) -> Chart:
     )
 
 
-def _controls(session: "Session") -> Sequence[Control]:
-    ui, options = session.ui, session.view_options()
-    slider, result = options["sweep.slider"], session.frame.result
+def _controls(desk: Desk) -> Sequence[Control]:
+    options = desk.options
+    slider = options["sweep.slider"]
+    result = desk.result
     if slider is None:
         return ()
     ends = [
         ui.text(
             f"sweep.{name}",
             name,
-            session.options.get(f"sweep.{name}.{slider.path}", f"{default:g}"),
-            session.option(f"sweep.{name}.{slider.path}"),
+            options.get(f"sweep.{name}.{slider.path}", f"{default:g}"),
+            desk.option(f"sweep.{name}.{slider.path}"),
             style="short",
         )
         for name, default in (("from", slider.low), ("to", slider.high))
@@ -83,14 +81,14 @@ def _controls(session: "Session") -> Sequence[Control]:
             "Plot",
             _metric(result, options),
             {name: name.replace("_", " ") for name in observers.metrics(result)},
-            session.option("sweep.metric"),
+            desk.option("sweep.metric"),
         ),
         ui.select(
             "sweep.path",
             "over",
             slider.path,
-            {one.path: one.label for one in session.sliders.all()},
-            session.option("sweep.path"),
+            {one.path: one.label for one in options["sweep.sliders"]},
+            desk.option("sweep.path"),
         ),
         *ends,
     )

@@ -2,21 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dashboard import charts
+from dashboard import charts, ui
 from dashboard.charts import ALTERNATIVES, BAD, BOUND, GOOD, MODES, OBSERVER, OTHER, PLANT, SKY, Chart
 from dashboard.documents.editing import Document
 from dashboard.labs import Lab, Options, View, _basin, _sequence
-from dashboard.labs.declarations import Hints
+from dashboard.labs.declarations import Desk, Hints
 from dashboard.ui import Control
 from observers import ObserverError, Result, switching
 from observers._door import experiment_of, settings_of
-
-if TYPE_CHECKING:
-    from dashboard.state.session import Session
 
 _METHODS = {"daa-newton": BOUND, "tracker": SKY, "known-mode": GOOD, "imm": OTHER, "ignore": BAD}
 _NAME_LENGTH = 20  # characters of a mode sequence in the legend
@@ -125,14 +121,14 @@ def _monte_carlo(result: Result, options: Options) -> Chart:
     return charts.over_time(result, "Monte Carlo comparison", "‖x − x̂‖", marks, log_y=True, note=note)
 
 
-def _trials(session: "Session") -> Sequence[Control]:
+def _trials(desk: Desk) -> Sequence[Control]:
     return [
-        session.ui.select(
+        ui.select(
             "trials",
             "Trials",
-            session.options.get("trials", "30"),
+            desk.options.get("trials", "30"),
             ("10", "30", "100", "300", "1000"),
-            session.option("trials"),
+            desk.option("trials"),
         )
     ]
 
@@ -150,7 +146,6 @@ LAB = Lab(
         "jacobian": View("σmin of the Jacobian", _jacobian),
         "monte-carlo": View("Monte Carlo comparison", _monte_carlo, slow=True, needs="simulation", controls=_trials),
     },
-    front=("block", "newton_steps", "causal", "modes", "overlay", "measurement_noise"),
     hints=Hints(
         front=("block", "newton_steps", "causal", "modes", "overlay", "measurement_noise"),
         with_data=("overlay", "measurement_noise", "process_noise"),

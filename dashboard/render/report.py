@@ -1,7 +1,7 @@
 """The result as HTML: the fragments that the page's dialogs show, and the self-contained report."""
 
 import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -9,12 +9,16 @@ import numpy as np
 
 from dashboard import labs
 from dashboard.charts import Chart
+from dashboard.documents import glossary
+from dashboard.documents.editing import Document
 from dashboard.labs.frame import Frame
 from dashboard.render import typeset
 from observers import Result
-from observers._base.checks import show
+from observers._door import show
 
 SIGNS = {"holds": "✓", "fails": "✗", "undecided": "?"}
+_FOR_PLOTS = ("time", "frozen_eigenvalues", "path", "perturbation")  # keys of a design that only a plot makes plain
+_LARGEST_ARRAY = 4000  # entries
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 60em; margin: 2em auto; padding: 0 1em; color: #1c222b }
 td, th { padding: .15em .6em; text-align: left; vertical-align: top } img { width: 49% } math { margin-right: 2em }
@@ -25,65 +29,64 @@ td, th { padding: .15em .6em; text-align: left; vertical-align: top } img { widt
 """
 
 
-def table(rows: Iterable[Sequence[Any]], header: Sequence[Any] = ()) -> str:
+def table(rows: Iterable[Sequence[Any]], header: Sequence[Any] = (), caption: str = "") -> str:
     def row(cells: Sequence[Any], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
 
-    return "<table>" + (row(header, "th") if header else "") + "".join(row(cells, "td") for cells in rows) + "</table>"
+    parts = [row(cells, "td") for cells in rows]
+    if header:
+        parts.insert(0, row(header, "th"))
+    if caption:
+        parts.insert(0, f"<caption>{escape(caption)}</caption>")
+    return f"<table>{''.join(parts)}</table>"
 
 
 def checks(result: Result) -> str:
     rows = (
-        "<tr><th "
-        f'class="{check.status}">{SIGNS[check.status]}&nbsp;{check.status}</th><th>{escape(check.name)}</th><td>{escape(check.reason)}</td></tr>'
+        f'<tr><td class="{check.status}"><b>{SIGNS[check.status]}&nbsp;{check.status}</b></td>'
+        f'<th scope="row">{escape(check.name)}</th><td>{escape(check.reason)}</td></tr>'
         for check in result.checks
     )
-    return f'<table class="checks">{"".join(rows)}</table>' + "".join(
-        f"<p>{escape(event)}</p>" for event in result.events
-    )
+    events = (f"<p>{escape(event)}</p>" for event in result.events)
+    return f'<table class="checks">{"".join(rows)}</table>{"".join(events)}'
+
+
+def _text(value: Any, digits: int) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return show(value, digits)
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key} = {_text(entry, digits)}" for key, entry in value.items())
+    if isinstance(value, tuple):
+        return "; ".join(_text(entry, digits) for entry in value)
+    return str(value)
+
+
+def _named(name: str, value: Any, digits: int) -> Iterator[tuple[str, str]]:
+    """A value's name and markup: none if there is nothing to show, and one for each matrix of a stack."""
+    if not isinstance(value, np.ndarray):
+        if value is not None and (text := _text(value, digits)):
+            yield name, escape(text)
+    elif value.ndim == 3 and value.size <= _LARGEST_ARRAY:
+        for i, matrix in enumerate(value, 1):
+            yield from _named(f"{name}({i})", matrix, digits)
+    elif 0 < value.size <= _LARGEST_ARRAY:
+        yield name, table([show(entry, digits) for entry in row] for row in np.atleast_2d(value))
 
 
 def values(entries: Mapping[str, Any], digits: int = 6) -> str:
-    """Matrices laid out as matrices, beside the scalars."""
-    shown = []
-    for name, value in entries.items():
-        if (
-            isinstance(value, np.ndarray)
-            and value.size
-            and name not in ("time", "frozen_eigenvalues", "path")
-            and value.size <= 4000
-        ):
-            for i, matrix in enumerate(value if value.ndim == 3 else [np.atleast_2d(value)], 1):
-                shown.append(
-                    (
-                        f"{name}({i})" if value.ndim == 3 else name,
-                        table([show(entry, digits) for entry in row] for row in matrix),
-                    )
-                )
-        elif (
-            isinstance(value, str | int | float | tuple | Mapping) and value not in ((), {}) and name != "perturbation"
-        ):
-            parts = (
-                [f"{key} = {entry}" for key, entry in value.items()]
-                if isinstance(value, Mapping)
-                else value
-                if isinstance(value, tuple)
-                else [value]
-            )
-            shown.append(
-                (
-                    name,
-                    escape("; ".join(show(part, digits) if isinstance(part, float) else str(part) for part in parts)),
-                )
-            )
-    return (
-        '<div class="values">'
-        + "".join(f"<div><b>{escape(name)}</b> = {markup}</div>" for name, markup in shown)
-        + "</div>"
+    """Matrices laid out as matrices, beside the scalars, each named in words."""
+    shown = (
+        f"<div><b>{escape(name)}</b> = {markup}</div>"
+        for key, value in entries.items()
+        if key not in _FOR_PLOTS
+        for name, markup in _named(glossary.words(key), value, digits)
     )
+    return f'<div class="values">{"".join(shown)}</div>'
 
 
-def equations(document: labs.Document) -> str:
+def equations(document: Document) -> str:
     return " ".join(typeset.formula(tex) for tex in labs.lab(document["lab"]).equations(document))
 
 

@@ -32,6 +32,15 @@ _TAGS = {
     "mpadded",
 }
 _ATTRIBUTES = {"*": {"stretchy", "accent", "mathvariant", "width", "fence", "form", "displaystyle", "columnalign"}}
+_FORMULA = re.compile(
+    r"""
+    (?<!\\) \$ (?P<tex>
+        (?!\s) (?: (?!\n\s*\n) [^$] )+ (?<![\s\\])   # both signs hug it, which those of two prices do not
+      | [ ] (?: [A-Za-z] | [^$\n]* [\\^_=] [^$\n]* ) [ ]  # or it is set off by spaces, and is plainly TeX
+    ) \$ (?!\d)
+    """,
+    re.VERBOSE,
+)
 
 
 @lru_cache(maxsize=256)
@@ -45,8 +54,15 @@ def formula(tex: str) -> str:
     return markup.replace("<mover>", '<mover accent="true">').replace(">^</mo>", ">ˆ</mo>")
 
 
+def _plain(text: str) -> str:
+    return html.escape(text.replace(r"\$", "$")).replace("\n", "<br>")
+
+
 def prose(text: str) -> str:
-    """Plain text with formulas between dollar signs."""
-    return "".join(
-        formula(part) if i % 2 else html.escape(part) for i, part in enumerate(re.split(r"\$([^$]+)\$", text))
-    )
+    """Plain text, with its line breaks, and with formulas between dollar signs."""
+    markup = ""
+    end = 0
+    for found in _FORMULA.finditer(text):
+        markup += _plain(text[end : found.start()]) + formula(found["tex"])
+        end = found.end()
+    return markup + _plain(text[end:])

@@ -1,97 +1,148 @@
-"""The copy of a visitor's work that the browser tab holds, so that a reload or a lost connection costs nothing."""
+"""The copy of a visitor's work that the browser holds, so that a reload, a lost connection or a closed tab is harmless.
+
+The browser writes each visit to a record of its own. It drops the record that a reload came from only when told that
+all of it was read (``whole``).
+"""
 
 import json
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
 
-from dashboard import lessons
-from dashboard.controls import form
-from dashboard.documents import editing
-from dashboard.labs import Document, frame
-from dashboard.state.history import History
-from observers import LABS, ObserverError
-from observers._files import links, reading
-from observers._scenario import annotations, paths
-from observers._scenario.plain import plain
+from dashboard import labs, lessons
+from dashboard.documents.editing import Document
+from dashboard.labs import frame
+from dashboard.state import memory
+from dashboard.state.course import Course
+from dashboard.state.jobs import Jobs
+from dashboard.state.memory import Blobs, Stored
+from dashboard.state.results import Results
+from dashboard.state.view import View
+from dashboard.state.work import Draft, Work
 
-if TYPE_CHECKING:
-    from dashboard.state.session import Session
-
-_DATA_VALUES = 400_000  # about what a browser lets one tab store
-
-
-def _draft(stored: Any) -> Document:
-    """A stored document, which may hold a half-typed entry but must have the outline the form relies on."""
-    document = dict(stored)
-    if document["lab"] not in LABS:
-        raise LookupError
-    for section in ("system", "observer", *(["run"] if "run" in document else [])):
-        annotations.section(section, document[section], ["method", *paths.declared(document, section)])
-    return {**document, "view": annotations.view(document["view"])} if "view" in document else document
+_TOO_LARGE = "The recorded data are too large for the browser to keep; after a reload, open their file again."
+_WERE_TOO_LARGE = "The recorded data were too large to keep; open their file again."
 
 
 class Keeper:
-    def __init__(self, session: "Session") -> None:
-        self._session = session
+    def __init__(self, work: Work, view: View, results: Results, course: Course, jobs: Jobs) -> None:
+        self._work = work
+        self._view = view
+        self._results = results
+        self._course = course
+        self._jobs = jobs
         self._greeted = False
-        self._data: tuple[Any, str] = None, ""
+        self._outdated = True
+        self._blobs = Blobs()
+        self._pinned: Document | None = None  # kept apart from the ghost, which takes a while to come back
+        self._unread: list[str] = []
+        work.on("document baseline", self._outdate)
+        view.on("dark presenting", self._outdate)
+        course.on("lesson index", self._outdate)
+        results.on("ghost", self._follow_the_ghost)
 
-    def stored(self) -> dict[str, str]:
-        """What the browser should hold now. Nothing is sent until it has said what it held before."""
-        session = self._session
-        if not self._greeted or session.dragging:
-            return {}
-        work = {**session.parked, session.document["lab"]: session.history.current}
-        data = session.document.get("data")
-        if data is not self._data[0]:
-            small = data and sum(getattr(column, "size", 0) for column in data.values()) <= _DATA_VALUES
-            self._data = data, links.pack(plain(data)) if small else ""
+    def _outdate(self) -> None:
+        self._outdated = True
 
-        def light(document: Document) -> Document:
-            return {key: value for key, value in document.items() if key != "data"}
+    def _follow_the_ghost(self) -> None:
+        ghost = self._results.ghost
+        self._pinned = ghost.document if ghost else None
+        self._outdate()
 
-        memory = {
-            "lab": session.document["lab"],
-            "work": {lab: [light(document) for document in pair] for lab, pair in work.items()},
-            "had_data": data is not None,
-            "ghost": session.ghost and "data" not in session.ghost.document and session.ghost.document,
-            "lesson": session.lesson and [session.lesson[0].source, session.lesson[1]],
-            "dark": session.dark,
-            "presenting": session.presenting,
+    def record(self) -> dict[str, Any] | None:
+        """What the browser should hold, if that has changed. Nothing is sent until it has said what it held before."""
+        if not self._greeted or not self._outdated or self._work.dragging:
+            return None
+        self._outdated = False
+        last = self._blobs
+        blobs = self._blobs = Blobs(last)
+        text = json.dumps(self._memory(blobs))
+        if blobs.left_out and not last.left_out:
+            self._view.say(f"{self._view.notice} {_TOO_LARGE}".strip())
+        return {
+            "memory": text,
+            "label": self._label(),
+            "whole": not self._unread,
+            "uses": list(blobs.texts),
+            "blobs": {key: blob for key, blob in blobs.texts.items() if key not in last.texts},
         }
-        return {"memory": json.dumps(memory), "data": self._data[1]}
+
+    def _memory(self, blobs: Blobs) -> dict[str, Any]:
+        """What is on the screen is packed first, so it is the last to be left out."""
+
+        def light(draft: Draft) -> list[Document]:
+            return [blobs.light(document) for document in draft]
+
+        lesson = None
+        if taught := self._course.lesson:
+            source = blobs.add(taught.source, json.dumps)
+            lesson = {"source": source, "index": self._course.index, "draft": light(self._work.draft)}
+        return {
+            "format": memory.FORMAT,
+            "lesson": lesson,
+            "work": {lab: light(draft) for lab, draft in self._work.own_drafts().items()},
+            "ghost": self._pinned and blobs.light(self._pinned),
+            "dark": self._view.dark,
+            "presenting": self._view.presenting,
+        }
+
+    def _label(self) -> str:
+        """How the list of earlier work names this record."""
+        names = []
+        for lab, draft in self._work.own_drafts().items():
+            title = str(draft.document.get("title") or "your own scenario")[:60]
+            names.append(f"{labs.TITLES[lab]}: {title}{' (edited)' if draft.edited else ''}")
+        return "; ".join(names)
 
     def restore(self, hello: Any) -> None:
-        session, self._greeted = self._session, True
-        session.dark = bool(hello.get("dark"))
+        self._view.dark = bool(hello.get("dark"))
         if hello.get("memory"):
-            before = session.history
-            try:
-                self._recall(reading.parse_json("memory", hello["memory"].encode()), hello.get("data"))
-            except (ObserverError, LookupError, TypeError, AttributeError, ValueError):
-                session.history, session.parked, session.notice = (
-                    before,
-                    {},
-                    "The work stored in this tab could not be read.",
-                )
-            session.recompute(refit=True)
-        if hello.get("link"):
-            session.files.open_link(hello["link"])
+            with self._part("all of it"):
+                self._recall(Stored(hello))
+        if self._unread:
+            self._view.say(
+                f"Part of your stored work could not be read ({', '.join(dict.fromkeys(self._unread))}). "
+                "It is kept untouched under Earlier, where you can download it."
+            )
+        self._greeted = True
 
-    def _recall(self, memory: Any, data: str | None) -> None:
-        session = self._session
-        session.parked = {
-            lab: (_draft(document), _draft(baseline)) for lab, (document, baseline) in memory["work"].items()
-        }
-        document, baseline = session.parked[memory["lab"]]
-        if memory["had_data"] and data:
-            document = {**document, "data": editing.recorded(links.unpack(data))}
-        elif memory["had_data"]:
-            session.notice = "The recorded data were too large to keep through a reload; open the file again."
-        session.history = History((document, baseline))
-        form.Form(session).controls()  # fails now, while there is a way back, if the document cannot be shown
-        session.dark, session.presenting = bool(memory["dark"]), bool(memory["presenting"])
-        if memory["lesson"]:
-            taught = lessons.read(memory["lesson"][0])
-            session.lesson = taught, range(len(taught.steps))[memory["lesson"][1]]
-        if pinned := memory["ghost"]:
-            session.start(lambda: frame.compute(_draft(pinned), {}), lambda ghost: setattr(session, "ghost", ghost))
+    @contextmanager
+    def _part(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except memory.UNREADABLE:
+            self._unread.append(what)
+
+    def _recall(self, stored: Stored) -> None:
+        drafts = {}
+        for lab, pair in stored.memory["work"].items():
+            with self._part(f"the {labs.TITLES.get(lab, 'unknown')} lab"):
+                draft = self._draft(stored, pair)
+                drafts[draft.lab] = draft
+        if drafts:
+            self._work.restore(drafts)
+        self._view.dark = bool(stored.memory.get("dark"))
+        self._view.presenting = bool(stored.memory.get("presenting"))
+        if place := stored.memory.get("lesson"):
+            with self._part("the lesson"):
+                taught = lessons.read(stored.source(place["source"]))
+                index = range(len(taught.steps))[place["index"]]
+                self._course.start(taught, index, self._draft(stored, place["draft"]))
+        if pinned := stored.memory.get("ghost"):
+            with self._part("the pinned run"):
+                self._pinned = self._document(stored, pinned)
+                self._jobs.start(partial(frame.compute, self._pinned, {}), partial(setattr, self._results, "ghost"))
+
+    def _draft(self, stored: Stored, pair: Any) -> Draft:
+        return Draft(*(self._document(stored, one) for one in pair))
+
+    def _document(self, stored: Stored, light: Any) -> Document:
+        """The plant comes back even if its recorded data do not."""
+        document = memory.outlined(light)
+        if light.get("data") == memory.LEFT_OUT:
+            self._view.say(_WERE_TOO_LARGE)
+        elif "data" in light:
+            with self._part("recorded data"):
+                document["data"] = stored.data(light["data"])
+        return document

@@ -1,20 +1,22 @@
 """Which numbers have a slider, and over what range."""
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from dashboard import ui
+import param
+
 from dashboard.documents import editing
-from dashboard.ui import Control
+from dashboard.documents.wording import symbol_of
+from dashboard.state.results import Results
+from dashboard.state.store import Store
+from dashboard.state.work import Work
 from observers import ObserverError
-from observers._scenario import paths
+from observers._door import Field, paths
 
-if TYPE_CHECKING:
-    from dashboard.state.session import Session
-
-_NAMES = {"xhat0": "x̂0", "gamma": "γ"}
+_MOST_KEPT = 20  # what a scenario may hold
+_MOST_GAINS = 8  # entries of a typed gain that get a slider unasked
 
 
 @dataclass(frozen=True)
@@ -28,145 +30,149 @@ class Slider:
     whole: bool = False
 
 
-def _round_up(value: float) -> float:
-    decade = 10.0 ** math.floor(math.log10(value))
-    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= value)
+def _reach(value: float) -> float:
+    """A round number, at least twice the value's size."""
+    if abs(value) < 1e-100:
+        return 1.0
+    least = 2 * abs(value)
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= least)
 
 
-class Sliders:
-    def __init__(self, session: "Session") -> None:
-        self._session = session
+def _natural_range(field: Field, index: tuple[int, ...], suffix: str | None, value: float) -> tuple[float, float]:
+    reach = _reach(value)
+    variance = field.kind == "covariance" and len(set(index)) < 2
+    if variance or suffix == "im" or field.kind == "levels":
+        low = 0.0
+    elif field.kind == "positive":
+        low = reach / 100
+    elif index:
+        low = -reach
+    else:
+        low = max(-reach, field.low)
+    high = max(reach, 10) if field.kind == "integer" else reach
+    return low, min(high, field.high)
+
+
+def _label(path: str, field: Field, is_part: bool) -> str:
+    if not is_part and field.kind not in editing.GRIDS:
+        return field.about
+    name = path.partition(".")[2]
+    return name.replace(field.name, symbol_of(field), 1).removeprefix("constants.")
+
+
+class Sliders(Store):
+    selected: str | None = param.String(None, doc="The path of the entry that last had the focus")
+
+    def __init__(self, work: Work, results: Results) -> None:
+        super().__init__()
+        self._work = work
+        self._results = results
         self._ranges: dict[str, tuple[float, float]] = {}
-        self.selected: str | None = None
+        work.on("openings", self._forget)
 
-    def forget(self) -> None:
-        self._ranges, self.selected = {}, None
+    def _forget(self) -> None:
+        self._ranges = {}
+        self.selected = None
 
     def select(self, path: str) -> None:
         if path != self.selected:
             self._ranges.pop(path, None)
-        self.selected = path
+            self.selected = path
 
-    def _slider(self, path: str, stored: dict[str, Any] | None = None) -> Slider | None:
-        """None if the path names no number just now."""
-        document = self._session.document
-        with suppress(ObserverError):
-            _, field, index, suffix = paths.locate(document, path)
-            value, whole = paths.get(document, path), field.kind == "integer"
-            name = (
-                path.split(".", 1)[1].replace(field.name, _NAMES.get(field.name, field.name)).removeprefix("constants.")
-            )
-            label = (stored or {}).get("label") or (
-                name if index or suffix or field.kind in editing.GRIDS else field.about
-            )
-            if stored:
-                return Slider(path, label, value, stored["min"], stored["max"], stored.get("log", False), whole)
-            low, high = self._ranges.get(path, (math.inf, -math.inf))
-            # A slider let go at its end gets more room.
-            if not (low <= value <= high and (self._session.dragging or value not in (low, high))):
-                reach = _round_up(2 * abs(value)) if abs(value) > 1e-100 else 1.0
-                diagonal = field.kind == "covariance" and len(set(index)) < 2
-                floor = (
-                    reach / 100
-                    if field.kind == "positive"
-                    else 0
-                    if field.kind == "levels" or suffix == "im" or diagonal
-                    else field.low
-                )
-                low, high = (
-                    max(-reach, -math.inf if index and not diagonal and suffix != "im" else floor),
-                    min(max(reach, 10 * whole), field.high),
-                )
-                low, high = (
-                    (0.01, 0.99)
-                    if field.name in ("rate", "K_rate")
-                    else (1, max(high, 20))
-                    if field.name == "dwell"
-                    else (low, high)
-                )
-                if field.name == "freeze_at":
-                    high = max(value, float(self._session.frame.result.design.get("time", [high])[-1]))
-                self._ranges[path] = low, high
-            return Slider(path, label, value, low, high, whole=whole)
-        return None
+    def move(self, path: str, value: Any) -> None:
+        self._work.change(paths.put(self._work.document, path, editing.rounded(float(value))))
 
-    def chosen(self) -> list[Slider]:
-        found = [
-            self._slider(stored["path"], stored) for stored in self._session.document.get("view", {}).get("sliders", [])
-        ]
+    def keep(self, slider: Slider, keep: bool) -> None:
+        """Store the slider in the scenario, or take it out."""
+        stored = [one for one in self._stored() if one["path"] != slider.path]
+        if keep:
+            stored.append({"path": slider.path, "min": slider.low, "max": slider.high})
+        self._work.put("view", "sliders", stored[-_MOST_KEPT:])
+
+    def kept(self) -> list[Slider]:
+        found = (self._slider(stored["path"], stored) for stored in self._stored())
         return list({slider.path: slider for slider in found if slider}.values())
 
-    def _implied(self) -> list[str]:
-        """What the lab and the method call for: its own numbers, named constants, gains and poles."""
-        document, size = self._session.document, self._session.sizes()
-        constants, method = document["system"].get("constants"), document["observer"]["method"]
-        implied = [
-            *self._session.lab.sliders,
-            *(f"system.constants.{name}" for name in (constants if isinstance(constants, dict) else ())),
-        ]
-        if document.get("run", {}).get("modes") in ("markov", "periodic"):
-            implied.append("run.dwell")
-        if not any(slider.path.startswith("observer.") for slider in self.chosen()):
-            gains = [f"observer.L[{i + 1},{j + 1}]" for i in range(size["n"]) for j in range(size["p"])]
-            by_method = {"gain": gains[:8], "kalman": ["observer.Q", "observer.R"]}
-            implied += by_method.get(method, ["observer.poles[1].re", "observer.poles[1].im"])
-            implied += ["observer.rate", "observer.max_gain"]
-        return implied
-
     def standing(self) -> list[Slider]:
-        chosen = self.chosen()
-        if chosen and self._session.presenting:
-            return chosen
-        taken = {slider.path for slider in chosen}
-        return chosen + [slider for path in self._implied() if path not in taken and (slider := self._slider(path))]
+        """The kept sliders, and those that the lab and the method call for."""
+        kept = self.kept()
+        taken = {slider.path for slider in kept}
+        implied = list(self._of_the_lab())
+        if not any(path.startswith("observer.") for path in taken):
+            implied += self._of_the_method()
+        found = (self._slider(path) for path in implied if path not in taken)
+        return kept + [slider for slider in found if slider]
+
+    def of_selection(self) -> Slider | None:
+        return self._slider(self.selected) if self.selected else None
 
     def all(self) -> list[Slider]:
         """The selected entry first."""
-        selected = self._slider(self.selected) if self.selected else None
-        return ([selected] if selected else []) + [
-            slider for slider in self.standing() if not selected or slider.path != selected.path
-        ]
+        first = self.of_selection()
+        if first is None:
+            return self.standing()
+        return [first, *(slider for slider in self.standing() if slider.path != first.path)]
 
-    def _keep(self, slider: Slider, keep: bool) -> None:
-        document = self._session.document
-        stored = [one for one in document.get("view", {}).get("sliders", []) if one["path"] != slider.path][-19:]
-        stored += [{"path": slider.path, "min": slider.low, "max": slider.high}] * keep
-        self._session.change(editing.put(document, "view", "sliders", stored))
+    def siblings(self, path: str) -> dict[str, str]:
+        """Labels by path of the numbers that are typed into one line with this one, such as a list of poles."""
+        section, field, _, _ = paths.locate(self._work.document, path)
+        return {one: _label(one, field, True) for one in self.parts(section, field)}
 
-    def _control(self, key: str, slider: Slider) -> Control:
-        session = self._session
+    def parts(self, section: str, field: Field) -> list[str]:
+        """The paths of the numbers in a line of poles or constants."""
+        name = f"{section}.{field.name}"
+        value = self._work.document.get(section, {}).get(field.name)
+        if field.kind == "constants" and isinstance(value, dict):
+            return [f"{name}.{constant}" for constant in value]
+        if field.kind == "poles":
+            count = self._results.sizes()[field.shape]
+            return [f"{name}[{i + 1}].{part}" for i in range(count) for part in ("re", "im")]
+        return []
 
-        def move(value: Any) -> None:
-            session.change(paths.put(session.document, slider.path, editing.rounded(float(value))))
+    def _stored(self) -> list[dict[str, Any]]:
+        return list(self._work.document.get("view", {}).get("sliders", ()))
 
-        play = slider.path == "observer.freeze_at"
-        dt = session.frame.result.scenario.dt
-        step = 1 if slider.whole else dt if play and dt else None
-        return session.ui.control(
-            "slider",
-            key,
-            slider.label,
-            move,
-            value=slider.value,
-            min=slider.low,
-            max=slider.high,
-            log=slider.log,
-            step=step,
-            play=play,
-        )
+    def _of_the_lab(self) -> Iterator[str]:
+        document = self._work.document
+        yield from self._work.hints.sliders(document)
+        for field in paths.declared(document, "system").values():
+            yield from self.parts("system", field)
 
-    def controls(self) -> list[Control]:
-        controls = [self._control(f"slider:{slider.path}", slider) for slider in self.standing()]
-        if self._session.presenting:
-            return controls
-        if not self.selected or not (slider := self._slider(self.selected)):
-            return [*controls, ui.note("slider.hint", "Select any entry below to put it on a slider.", "hint selected")]
-        kept = any(one.path == slider.path for one in self.chosen())
-        keep = self._session.ui.check(
-            "slider.keep",
-            "keep",
-            kept,
-            lambda checked: self._keep(slider, checked),
-            title="Keep this slider, also in presentation mode",
-        )
-        return [*controls, ui.group("slider.row", [self._control("slider.selected", slider), keep], "selected")]
+    def _of_the_method(self) -> Iterator[str]:
+        for field in paths.declared(self._work.document, "observer").values():
+            if field.kind == "poles":
+                yield from self.parts("observer", field)[:2]
+            elif field.kind == "covariance" and field.required:
+                yield f"observer.{field.name}"
+            elif field.name == "L":
+                size = self._results.sizes()
+                entries = [f"observer.L[{i + 1},{j + 1}]" for i in range(size["n"]) for j in range(size["p"])]
+                yield from entries[:_MOST_GAINS]
+
+    def _slider(self, path: str, stored: dict[str, Any] | None = None) -> Slider | None:
+        """None if the path names no number at present."""
+        try:
+            _, field, index, suffix = paths.locate(self._work.document, path)
+            value = paths.get(self._work.document, path)
+        except ObserverError:
+            return None
+        label = _label(path, field, bool(index or suffix))
+        whole = field.kind == "integer"
+        if stored:
+            label = stored.get("label") or label
+            return Slider(path, label, value, stored["min"], stored["max"], stored.get("log", False), whole)
+        if declared := self._work.hints.ranges.get(path):
+            fitted = declared(value, self._results.frame.result)
+        else:
+            fitted = _natural_range(field, index, suffix, value)
+        if self._is_cramped(path, value):
+            self._ranges[path] = fitted
+        return Slider(path, label, value, *self._ranges[path], whole=whole)
+
+    def _is_cramped(self, path: str, value: float) -> bool:
+        """A range holds while its slider moves. One that is let go at its end gets more room."""
+        if path not in self._ranges:
+            return True
+        low, high = self._ranges[path]
+        return not (low <= value <= high if self._work.dragging else low < value < high)

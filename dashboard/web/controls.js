@@ -1,6 +1,8 @@
 // Draws the controls that dashboard/ui.py describes as native elements, and updates them in place.
 // Each builder returns an element with an update(spec) method. `link.send(id, value, phase)` reports an event.
 
+const WIDEST_ENTRY = 30 // characters; the longest number has 13, so none hides its exponent
+
 function h(tag, properties = {}, ...children) {
   const element = Object.assign(document.createElement(tag), properties)
   element.append(...children)
@@ -9,7 +11,12 @@ function h(tag, properties = {}, ...children) {
 
 function attribute(element, name, value) {
   if (value === undefined || value === null || value === "") element.removeAttribute(name)
-  else element.setAttribute(name, value)
+  else if (element.getAttribute(name) !== String(value)) element.setAttribute(name, value)
+}
+
+// Writing the same text again would still cost a layout.
+function write(element, text) {
+  if (element.textContent !== text) element.textContent = text
 }
 
 // Never overwrite what someone is in the middle of typing.
@@ -34,8 +41,8 @@ function field(input, update, labelLast = false) {
   const cause = h("div", { className: "cause", role: "alert" })
   const element = h("div", {}, h("label", {}, ...(labelLast ? [input, name] : [name, input])), cause)
   element.update = (spec) => {
-    name.textContent = spec.label
-    cause.textContent = spec.error ?? ""
+    write(name, spec.label)
+    write(cause, spec.error ?? "")
     attribute(input, "aria-label", spec.label)
     attribute(input, "aria-invalid", spec.error && "true")
     update(spec)
@@ -53,7 +60,7 @@ const builders = {
     const body = h("div", { className: "body" })
     const element = h("div", {}, heading, body)
     return simple(element, (spec) => {
-      heading.textContent = spec.label ?? ""
+      write(heading, spec.label ?? "")
       attribute(element, "role", spec.label && "group")
       attribute(element, "aria-label", spec.label)
       sync(body, spec.children, link)
@@ -72,8 +79,9 @@ const builders = {
   note() {
     const element = h("div")
     return simple(element, (spec) => {
-      element.textContent = spec.text
+      write(element, spec.text)
       attribute(element, "role", spec.role)
+      attribute(element, "aria-level", spec.role === "heading" ? 1 : null)
       element.style.setProperty("--key", spec.color ?? "")
       element.style.setProperty("--strength", spec.faint ? 0.35 : 1)
     })
@@ -96,11 +104,7 @@ const builders = {
 
   select(first, link) {
     let shown
-    const select = h("select")
-    select.onchange = () => {
-      link.send(first.id, select.value)
-      element.drawn = null // the server may decline, and then its value must come back
-    }
+    const select = h("select", { onchange: () => enter(element, link, select.value) })
     const element = field(select, (spec) => {
       const options = JSON.stringify(spec.options)
       if (options !== shown) select.replaceChildren(...spec.options.map(([value, name]) => h("option", { value }, name)))
@@ -116,14 +120,12 @@ const builders = {
   },
 
   text(first, link) {
-    const input = textInput("input", (value) => {
-      link.send(first.id, value)
-      element.drawn = null
-    })
+    const input = textInput("input", (value) => enter(element, link, value))
     if ("min" in first) Object.assign(input, { type: "number", min: first.min, max: first.max })
-    if (first.selects) input.onfocus = () => link.send(`${first.id}:select`)
+    if (first.selects) offerSlider(input, link, `${first.id}:select`, null)
     const element = field(input, (spec) => {
       input.placeholder = spec.hint ?? ""
+      input.style.setProperty("--length", Math.min(spec.value.length, WIDEST_ENTRY))
       setText(input, spec.value)
     })
     if (first.words?.length) {
@@ -142,13 +144,7 @@ const builders = {
   file(first, link) {
     const input = h("input", { type: "file", hidden: true, ariaLabel: "File to open" })
     input.onchange = () => {
-      const [file] = input.files
-      const report = (content) => link.send(first.id, { name: file.name, size: file.size, content })
-      const reader = new FileReader()
-      link.expect()
-      reader.onloadend = () => report(reader.result?.split(",")[1] ?? "")
-      if (file.size > first.limit) report("")
-      else reader.readAsDataURL(file)
+      if (input.files.length) upload(link, first.id, input.files[0], first.limit)
       input.value = ""
     }
     return simple(h("span", {}, h("button", { type: "button", onclick: () => input.click() }, first.label), input), () => {})
@@ -172,133 +168,49 @@ const builders = {
     })
   },
 
-  slider(first, link) {
-    let spec, moving, player
-    const input = h("input", { type: "range" })
-    const output = h("output")
-    const value = () => (spec.log ? 10 ** input.valueAsNumber : input.valueAsNumber)
-    const show = (number) => (output.value = input.ariaValueText = String(Number(number.toPrecision(4))))
-    const report = (phase) => {
-      moving = phase === "drag"
-      show(value())
-      link.send(first.id, spec.log ? Number(value().toPrecision(3)) : value(), phase)
-    }
-    input.oninput = () => report("drag")
-    input.onchange = () => report("end")
-    // A drag that ends where it began raises no change event.
-    input.onpointerup = input.onblur = () => setTimeout(() => moving && !player && report("end"))
-    const element = field(input, (next) => {
-      spec = next
-      if (moving) return
-      const [min, max, at] = [spec.min, spec.max, spec.value].map((number) => (spec.log ? Math.log10(Math.max(number, 1e-300)) : number))
-      const step = spec.step ?? 10 ** Math.floor(Math.log10((max - min) / 80))
-      Object.assign(input, { min, max, step, value: at })
-      show(spec.value)
-    })
-    element.firstChild.append(output)
-    if (first.play) {
-      const button = h("button", { type: "button", ariaLabel: "Play" }, "▶")
-      const stop = () => {
-        clearInterval(player)
-        player = null
-        Object.assign(button, { textContent: "▶", ariaLabel: "Play" })
-        report("end")
-      }
-      button.onclick = () => {
-        if (player) return stop()
-        if (input.valueAsNumber >= input.max - input.step) input.value = input.min
-        Object.assign(button, { textContent: "■", ariaLabel: "Stop" })
-        player = setInterval(() => {
-          if (!element.isConnected) return clearInterval(player)
-          if (input.valueAsNumber > input.max - input.step / 2) return stop()
-          const before = input.valueAsNumber
-          input.stepUp(Math.ceil((input.max - input.min) / input.step / 80))
-          input.valueAsNumber > before ? report("drag") : stop()
-        }, 120)
-      }
-      element.firstChild.after(button)
-    }
-    return element
+  // On a phone, it shows and hides the header's tools.
+  menu(first) {
+    const element = h("button", { type: "button", ariaExpanded: "false" }, first.label)
+    element.onclick = () => (element.ariaExpanded = String(element.ariaExpanded === "false"))
+    return simple(element, () => {})
   },
 
-  matrix(first, link) {
-    let spec, shape, asText
-    const name = h("button", { type: "button", className: "symbol", title: `${first.title}. Click to edit it as text.`, ariaLabel: `Edit ${first.label} as text` })
-    const grid = h("div", { className: "grid" })
-    const cause = h("div", { className: "cause", role: "alert" })
-    const area = textInput("textarea", (text) => {
-      asText = false
-      element.drawn = null
-      link.send(first.id, { text })
-    })
-    area.ariaLabel = `${first.label} as text`
-    const element = h("div", { role: "group", ariaLabel: first.title }, h("div", { className: "body" }, name, grid, area), cause)
-    name.onclick = () => {
-      asText = !asText
-      element.update(spec)
-      if (asText) area.select()
-    }
-
-    function cell(i, j, height, width) {
-      const input = textInput("input", (text) => {
-        element.drawn = null
-        link.send(first.id, { cell: [i, j], text })
-      })
-      input.ariaLabel = `${first.label} row ${i + 1} column ${j + 1}`
-      input.onfocus = () => {
-        input.select()
-        link.send(`${first.id}:select`, [i, j])
-      }
-      input.onpaste = (event) => {
-        const text = event.clipboardData.getData("text")
-        if (first.formulas || !/[\t\n;[&]|\d,? +[-−.\d]|\d,-?[\d.]+,|eye|diag/.test(text.trim())) return
-        event.preventDefault()
-        input.typing = false
-        link.send(first.id, { text })
-      }
-      input.onkeydown = (event) => {
-        const row = i + ({ ArrowUp: -1, ArrowDown: 1 }[event.key] ?? 0)
-        if (row !== i && row >= 0 && row < height) grid.children[row * width + j].focus()
-      }
-      return input
-    }
-
-    return simple(element, (next) => {
-      spec = next
-      const rows = spec.rows ?? []
-      const [height, width] = [rows.length, rows[0]?.length ?? 0]
-      if (shape !== `${height} ${width}`) grid.replaceChildren(...rows.flatMap((row, i) => row.map((_, j) => cell(i, j, height, width))))
-      shape = `${height} ${width}`
-      const widths = (rows[0] ?? []).map((_, j) => Math.min(spec.formulas ? 30 : 9, Math.max(spec.formulas ? 16 : 3, ...rows.map((row) => row[j].length))))
-      // During a drag columns only grow, so that the matrix does not shiver.
-      grid.widths = widths.map((size, j) => Math.max(size, (link.dragging && grid.widths?.[j]) || 0))
-      grid.style.gridTemplateColumns = grid.widths.map((size) => `${size + 1.2}ch`).join(" ")
-      rows.flat().forEach((text, k) => setText(grid.children[k], text))
-      name.textContent = spec.symbol || "✎"
-      grid.hidden = asText || !spec.rows
-      area.hidden = !grid.hidden
-      if (!area.hidden) setText(area, spec.rows ? `[${rows.map((row) => row.join(" ")).join(";\n ")}]` : spec.text)
-      cause.textContent = spec.error
-      element.classList.toggle("invalid", Boolean(spec.error))
-    })
-  },
+  slider: buildSlider,
+  matrix: buildMatrix,
+  shelf: buildShelf,
 }
 
 // Make the parent's children match the specs, keeping the elements that stay so that focus and drags survive.
+// A spec marked `same` only names a control that is already there.
 function sync(parent, specs, link) {
   const keys = specs.map((spec) => `${spec.kind} ${spec.id}`)
   const kept = new Map()
-  for (const child of [...parent.children]) keys.includes(child.key) ? kept.set(child.key, child) : child.remove()
+  for (const child of [...parent.children]) {
+    if (keys.includes(child.key)) kept.set(child.key, child)
+    else child.remove()
+  }
   specs.forEach((spec, i) => {
     const element = kept.get(keys[i]) ?? Object.assign(builders[spec.kind](spec, link), { key: keys[i] })
     if (parent.children[i] !== element) parent.insertBefore(element, parent.children[i] ?? null)
-    const drawn = spec.children ? null : JSON.stringify(spec)
-    if (drawn && drawn === element.drawn) return
-    const className = `${spec.kind} ${spec.style ?? ""}`
-    if (element.className !== className) element.className = className
-    element.dataset.id = spec.id
+    if (spec.same) return
+    attribute(element, "class", `${spec.kind} ${spec.style ?? ""}`)
+    attribute(element, "data-id", spec.id)
     attribute(element, "title", spec.title)
+    attribute(element, "tabindex", spec.scrolls && 0)
+    element.spec = spec
     element.update(spec)
-    element.drawn = drawn
   })
+}
+
+// The server may decline an entry, and then sends nothing. So what was entered gets the server's value back.
+const entered = new Set()
+
+function enter(element, link, value) {
+  entered.add(element)
+  link.send(element.spec.id, value)
+}
+
+function settleEntries() {
+  for (const element of entered) element.update(element.spec)
+  entered.clear()
 }

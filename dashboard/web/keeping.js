@@ -1,10 +1,14 @@
-// What only the browser can do: keep work in the tab, notice a lost connection, download and copy.
+// What only the browser can do: keep work, notice a lost connection, send files, download and copy.
+
+const PIECE = 1 << 20 // bytes of a file in one message
+const visit = { id: crypto.getRandomValues(new Uint32Array(3)).join("-"), sendPiece: null }
 
 function fullLink(fragment) {
   return location.origin + location.pathname + fragment
 }
 
-function stored(key) {
+// What this tab alone remembers, through a reload: which record to go on from.
+function ofTab(key) {
   try {
     return sessionStorage.getItem(`observer-lab.${key}`)
   } catch {
@@ -12,12 +16,11 @@ function stored(key) {
   }
 }
 
-function store(key, value) {
+function setForTab(key, value) {
   try {
-    sessionStorage.removeItem(`observer-lab.${key}`)
     sessionStorage.setItem(`observer-lab.${key}`, value)
   } catch {
-    // Full or switched off. After a reload the server says what is missing.
+    // Without it, a reload goes on from the newest record.
   }
 }
 
@@ -28,35 +31,100 @@ function takeLink() {
   return link
 }
 
-function keepWork(state, link) {
-  const dark = matchMedia("(prefers-color-scheme: dark)").matches
-  link.send("hello", { memory: stored("memory"), data: stored("data"), link: takeLink(), dark })
-  for (const key of ["memory", "data"]) state.on(key, () => store(key, state[key]))
+// Format 1 is held by the tab itself. It is copied to the shelf before anything tries to read it.
+async function earlierWork() {
+  const memory = ofTab("memory")
+  if (ofTab("record") || !memory) return shelf.take(ofTab("record"))
+  const record = { id: `${visit.id}-1`, time: Date.now(), label: "Work from an earlier release", memory, data: ofTab("data"), uses: [] }
+  await shelf.put(record).catch(() => {})
+  return record
+}
+
+async function keepWork(state, link) {
+  let warned, texts
+  const warn = () => {
+    if (!warned) link.send("unkept")
+    warned = true
+  }
   addEventListener("hashchange", () => {
     const fragment = takeLink()
     if (fragment) link.send("link", fragment)
   })
+  link.expect()
+  const before = await earlierWork().catch(() => null)
+  // A new or duplicated tab goes on from another tab's record, and must leave it alone.
+  const reloaded = performance.getEntriesByType("navigation")[0]?.type === "reload"
+  const succeeds = reloaded && before && before.id === ofTab("owns")
+  let first = true
+  texts = before?.blobs ?? {}
+  state.on("kept", () => {
+    const { memory, label, uses, blobs, whole } = state.kept
+    texts = Object.fromEntries(uses.map((key) => [key, blobs[key] ?? texts[key]]))
+    // Merely opening a tab does not make its work the newest.
+    const time = first && before && whole ? before.time + 1 : Date.now()
+    if (first && before && !whole) shelf.markUnread(before.id).catch(warn)
+    first = false
+    shelf.put({ id: visit.id, time, label, memory, uses }, texts, succeeds && whole ? before.id : null).then(() => {
+      if (visit.leaving) return
+      setForTab("record", visit.id)
+      setForTab("owns", visit.id)
+    }, warn)
+  })
+  const dark = matchMedia("(prefers-color-scheme: dark)").matches
+  link.send("hello", { memory: before?.memory, data: before?.data, blobs: before?.blobs, link: takeLink(), dark })
+}
+
+function resume(record) {
+  visit.leaving = true
+  setForTab("record", record.id)
+  location.reload()
+}
+
+async function downloadRecord(record) {
+  const whole = await onShelf((_, blobs) => withBlobs(record, blobs))
+  download("stored-work.json", new Blob([JSON.stringify(whole)], { type: "application/json" }))
 }
 
 // Block edits that would go nowhere, and reload as soon as the server answers again.
 function watchConnection(root) {
   Bokeh.documents[0].on_event("connection_lost", () => {
     if (root.querySelector(".offline")) return
-    const dialog = h("dialog", { className: "offline", oncancel: (event) => event.preventDefault() }, "The connection was lost. Your work is kept in this tab; reconnecting…")
+    const words = "The connection was lost. Your work is kept in this browser; reconnecting…"
+    const dialog = h("dialog", { className: "offline", ariaLabel: "Connection lost", oncancel: (event) => event.preventDefault() }, words)
     root.append(dialog)
     dialog.showModal()
-    const retry = () => fetch(new URL("favicon.ico", location.href), { cache: "no-store" }).then((reply) => (reply.status < 500 ? location.reload() : setTimeout(retry, 1000)), () => setTimeout(retry, 1000))
+    const retry = async () => {
+      const reply = await fetch(new URL("favicon.ico", location.href), { cache: "no-store" }).catch(() => null)
+      if (reply?.status < 500) location.reload()
+      else setTimeout(retry, 1000)
+    }
     setTimeout(retry, 500)
   })
 }
 
+// The server asks for each further piece, unless the visitor has cancelled. Of too large a file it gets only the size.
+function upload(link, id, file, limit) {
+  visit.sendPiece = (offset) => {
+    const reader = new FileReader()
+    link.expect()
+    reader.onloadend = () => link.send(id, { name: file.name, size: file.size, offset, content: reader.result?.split(",")[1] ?? "" })
+    reader.readAsDataURL(file.slice(offset, file.size > limit ? 0 : offset + PIECE))
+  }
+  visit.sendPiece(0)
+}
+
+function download(name, blob) {
+  const href = URL.createObjectURL(blob)
+  h("a", { href, download: name }).click()
+  setTimeout(() => URL.revokeObjectURL(href), 60000)
+}
+
 function obey(command) {
+  if (command.piece) visit.sendPiece(command.piece)
   if (command.copy) navigator.clipboard?.writeText(fullLink(command.copy)).catch(() => {})
   if (command.download) {
     const text = atob(command.content)
     const bytes = new Uint8Array(text.length).map((_, i) => text.charCodeAt(i))
-    const href = URL.createObjectURL(new Blob([bytes], { type: command.type }))
-    h("a", { href, download: command.download }).click()
-    setTimeout(() => URL.revokeObjectURL(href), 60000)
+    download(command.download, new Blob([bytes], { type: command.type }))
   }
 }

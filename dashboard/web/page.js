@@ -1,19 +1,82 @@
 // The page's frame. The other scripts of this folder are joined to it as one module.
 
-function listenToKeys(root, link) {
+function keyOf(event, root) {
+  const target = event.composedPath()[0]
+  if (event.ctrlKey || event.metaKey) {
+    if (target.typing) return null // the browser undoes the typing
+    return { z: event.shiftKey ? "redo" : "undo", y: "redo" }[event.key.toLowerCase()]
+  }
+  if (event.key === "Escape") return "escape"
+  const stepping = root.matches(".presenting") || root.querySelector(".lesson")
+  if (!stepping || event.altKey || root.querySelector("dialog[open]")) return null
+  const arrows = target.matches?.("input, textarea, select") ? {} : { ArrowRight: "next", ArrowLeft: "back" }
+  return { PageDown: "next", PageUp: "back", ...arrows }[event.key]
+}
+
+function listenToKeysAndClipboard(root, link) {
   document.addEventListener("keydown", (event) => {
-    const target = event.composedPath()[0]
-    const letter = event.key.toLowerCase()
-    const usesArrows = target.matches?.("input, textarea, select")
-    const stepping = !root.querySelector("dialog[open]") && (root.matches(".presenting") || root.querySelector(".lesson"))
-    let key
-    if (event.ctrlKey || event.metaKey) key = target.typing ? null : { z: event.shiftKey ? "redo" : "undo", y: "redo" }[letter]
-    else if (event.key === "Escape") key = "escape"
-    else if (stepping && !event.altKey) key = { PageDown: "next", PageUp: "back", ...(usesArrows ? {} : { ArrowRight: "next", ArrowLeft: "back" }) }[event.key]
+    const key = event.defaultPrevented ? null : keyOf(event, root)
     if (!key) return
     event.preventDefault()
     link.send("key", key)
   })
+  document.addEventListener("paste", (event) => {
+    const text = event.clipboardData.getData("text")
+    if (text && !event.composedPath()[0].matches?.("input, textarea")) link.send("paste", text)
+  })
+}
+
+// While a pointer is down on a slider or a plot, whatever could push either keeps its height.
+function holdStillUnderThePointer(root) {
+  let held = []
+  const release = () => {
+    for (const element of held) {
+      element.classList.remove("held")
+      element.style.height = ""
+    }
+    held = []
+  }
+  const hold = (event) => {
+    if (held.length || !event.target.closest(".canvas, .slider")) return
+    held = [...root.querySelectorAll("header, .banner, .sliders, figcaption")]
+    const heights = held.map((element) => element.getBoundingClientRect().height)
+    held.forEach((element, i) => {
+      element.classList.add("held")
+      element.style.height = `${heights[i]}px`
+    })
+  }
+  root.addEventListener("pointerdown", hold, true)
+  for (const type of ["pointerup", "pointercancel"]) addEventListener(type, release, true)
+}
+
+// In one scrolling column the sliders stay at the bottom. Using one brings a plot into sight, if none is.
+function showAPlotWithTheSlider(root, sliders) {
+  const reveal = (event) => {
+    if (!event.target.matches("[type=range]") || getComputedStyle(sliders).position !== "sticky") return
+    const floor = sliders.getBoundingClientRect().top
+    const hiddenPart = (figure) => {
+      const { top, bottom } = figure.getBoundingClientRect()
+      return Math.max(-top, bottom - floor)
+    }
+    const figures = [...root.querySelectorAll("figure")].filter((figure) => figure.offsetHeight)
+    if (figures.some((figure) => hiddenPart(figure) < 1)) return
+    const { top, bottom } = figures[0].getBoundingClientRect()
+    root.scrollBy(0, top < 0 ? top : bottom - floor)
+  }
+  sliders.addEventListener("pointerdown", reveal)
+  sliders.addEventListener("keydown", (event) => event.key.startsWith("Arrow") && reveal(event))
+}
+
+function showDialog(dialog) {
+  dialog.ariaLabel = dialog.querySelector(".title")?.textContent ?? null
+  if (!dialog.children.length) dialog.close()
+  else if (!dialog.open) dialog.showModal()
+}
+
+function describeTheDocument() {
+  document.documentElement.lang = "en"
+  if (document.querySelector("meta[name=viewport]")) return
+  document.head.append(h("meta", { name: "viewport", content: "width=device-width, initial-scale=1" }))
 }
 
 export function render({ model }) {
@@ -24,33 +87,31 @@ export function render({ model }) {
     banner: h("div", { className: "banner" }),
     sliders: h("div", { className: "sliders" }),
     form: h("div", { className: "form" }),
-    dialog: h("dialog", { ariaLabel: "Dialog", oncancel: (event) => event.preventDefault() }),
+    dialog: h("dialog", { oncancel: (event) => event.preventDefault() }),
   }
   const plots = buildPlots(state, link)
   const side = h("aside", { ariaLabel: "Settings" }, areas.sliders, areas.form)
   const root = h("div", {}, areas.header, side, h("main", {}, areas.banner, plots.element), areas.dialog)
 
-  const draw = {
-    ...Object.fromEntries(Object.entries(areas).map(([name, area]) => [name, () => sync(area, state[name], link)])),
-    captions: () => state.captions.forEach((caption, i) => sync(plots.captions[i], [caption], link)),
-    look: () => (root.className = `page ${state.look ?? ""} ${state.heard < link.sent ? "waiting" : ""}`),
-  }
-  link.onsend = draw.look
+  const showLook = () => attribute(root, "class", `page ${state.look ?? ""} ${state.heard < link.sent ? "waiting" : ""}`)
+  link.onsend = showLook
+  state.on("look", showLook)
+  for (const [name, area] of Object.entries(areas)) state.on(name, () => sync(area, state[name], link))
+  state.on("captions", () => state.captions.forEach((caption, i) => sync(plots.captions[i], [caption], link)))
+  state.on("dialog", () => showDialog(areas.dialog))
   state.on("heard", () => {
-    // An entry that the server declined is not in any update, so put its own value back.
-    if (state.heard === link.sent) for (const name of ["header", "form"]) draw[name]()
-    draw.look()
-  })
-  for (const [name, update] of Object.entries(draw)) state.on(name, update)
-  state.on("dialog", () => {
-    if (!areas.dialog.children.length) areas.dialog.close()
-    else if (!areas.dialog.open) areas.dialog.showModal()
+    showLook()
+    if (state.heard < link.sent) return
+    settleEntries()
+    followShortcut(areas.sliders)
   })
   areas.dialog.onclick = (event) => event.target === areas.dialog && link.send("key", "escape")
 
-  document.documentElement.lang = "en"
-  if (!document.querySelector("meta[name=viewport]")) document.head.append(h("meta", { name: "viewport", content: "width=device-width, initial-scale=1" }))
-  listenToKeys(root, link)
+  describeTheDocument()
+  listenToKeysAndClipboard(root, link)
+  listenForTheWayBack(areas.sliders)
+  holdStillUnderThePointer(root)
+  showAPlotWithTheSlider(root, areas.sliders)
   keepWork(state, link)
   watchConnection(root)
   return root

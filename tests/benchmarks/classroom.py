@@ -18,7 +18,7 @@ from tornado.websocket import websocket_connect
 
 import observers
 from dashboard.charts import OBSERVER
-from dashboard.state.session import preset_document, presets_of
+from dashboard.documents import presets
 from observers._scenario import paths
 from tests import driving
 from tests.benchmarks.measuring import Figure
@@ -100,7 +100,7 @@ class Client:
 
 async def student(url, seed, seconds, seen):
     random, lab = np.random.default_rng(seed), observers.LABS[seed % len(observers.LABS)]
-    document = preset_document(presets_of(lab)[0])
+    document = presets.document(presets.names(lab)[0])
     path, client = document["view"]["sliders"][0]["path"], await Client().join(url)
     await client.act("lab", lab)
     await asyncio.sleep(random.uniform(3, 6))

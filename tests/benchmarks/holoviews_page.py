@@ -7,12 +7,12 @@ import numpy as np
 import panel as pn
 
 from dashboard import charts
+from dashboard.documents import presets
 from dashboard.labs import frame
-from dashboard.state.session import preset_document, presets_of
 from observers._scenario import paths
 
 hv.extension("bokeh")
-document = preset_document(presets_of(pn.state.session_args.get("lab", [b"luenberger"])[0].decode())[0])
+document = presets.document(presets.names(pn.state.session_args.get("lab", [b"luenberger"])[0].decode())[0])
 chosen = document["view"]["sliders"][0]
 slider = pn.widgets.FloatSlider(start=chosen["min"], end=chosen["max"], value=paths.get(document, chosen["path"]))
 

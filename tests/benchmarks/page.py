@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 
 import observers
 from dashboard.charts import OBSERVER
-from dashboard.state.session import preset_document, presets_of
+from dashboard.documents import presets
 from tests import driving
 from tests.benchmarks.measuring import Figure
 
@@ -79,7 +79,7 @@ def figures():
         yield Figure("first plot: over four blank figures", real / blank, f"against {blank:.0f} ms", at_most=1.3)
         for lab in observers.LABS:
             values, times, curves = VALUES.get(lab, [-4, -6, -8]), {}, []
-            key = "slider:" + preset_document(presets_of(lab)[0])["view"]["sliders"][0]["path"]
+            key = "slider:" + presets.document(presets.names(lab)[0])["view"]["sliders"][0]["path"]
             for name in ("real", "idle"):
                 visitor = driving.Visitor(browser, urls[name])
                 visitor.choose("lab", lab)

@@ -127,8 +127,8 @@ def test_recorded_data_with_a_preview_and_a_model_file(lab):
     text = observers.to_csv(result).replace("y1", "Sensor").replace("x1", "z1").replace("(position)", "")
     page.upload("log.csv", text.replace(",", ";").replace(".", ",").encode("utf-16"))
     assert "Sensor" in page.text("data.preview")
-    page.click("data.use")
-    assert "no column named y1" in page.text("dialog.notice")
+    assert "y1" in page.text("data.problem")
+    assert page.control("data.use").is_disabled()
     page.choose("data.column.y1", "Sensor")
     page.click("data.use")
     expected = observers.run(lab.document, observers.Recording(result.y, result.time, result.u)).innovations[:, 0]

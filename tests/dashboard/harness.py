@@ -1,11 +1,10 @@
-"""A session driven by the browser's own messages, without a browser."""
+"""A page driven by the browser's own messages, without a browser."""
 
 import base64
 import json
 import queue
 
-from dashboard.controls import layout
-from dashboard.state.session import Session
+from dashboard.controls.page import AREAS, Page
 
 
 def flatten(controls):
@@ -14,41 +13,88 @@ def flatten(controls):
         yield from flatten(control.get("children", ()))
 
 
+def applied(delta, before):
+    """What web/controls.js shows after a delta."""
+    shown = {(one["kind"], one["id"]): one for one in before}
+    controls = []
+    for one in delta:
+        old = shown.get((one["kind"], one["id"]), {})
+        if one.get("same"):
+            controls.append(shown[one["kind"], one["id"]])
+        elif "children" in one:
+            controls.append({**one, "children": applied(one["children"], old.get("children", ()))})
+        else:
+            controls.append(one)
+    return controls
+
+
 class Harness:
-    def __init__(self, preset=None):
-        self._queue, self.told, self.memory = queue.Queue(), [], {}
-        self.session = Session(self._queue.put, self._render, self.told.append)
-        self._render()
+    """``controls`` is what a browser would show, by id, and ``stored`` what it would send back after a reload."""
+
+    def __init__(self, preset=None, stored=None):
+        self._queue = queue.Queue()
+        self.told = []
+        self.updates = []
+        self.areas = dict.fromkeys(AREAS, ())
+        self.stored = dict(stored or {})
+        self.page = Page(self._queue.put, self._render, self.told.append)
+        self.stores = self.page.stores
+        self.send("hello", self.stored)
         if preset:
             self.send("lab", preset.split("/")[0])
             self.send("preset", preset)
 
     def _render(self):
-        areas = json.loads(json.dumps(layout.areas(self.session), allow_nan=False))
-        self.controls = {control["id"]: control for area in areas.values() for control in flatten(area)}
-        self.memory |= self.session.keeper.stored()
+        changes = json.loads(json.dumps(self.page.changes(), allow_nan=False))
+        self.updates.append(changes)
+        for name in changes.keys() & AREAS:
+            self.areas[name] = applied(changes[name], self.areas[name])
+        self.controls = {control["id"]: control for area in self.areas.values() for control in flatten(area)}
+        if kept := changes.get("kept"):
+            blobs = self.stored.get("blobs", {}) | kept["blobs"]
+            self.stored = {**kept, "blobs": {key: blobs[key] for key in kept["uses"]}}
+
+    def reloaded(self):
+        return Harness(stored=self.stored)
 
     @property
     def busy(self):
-        return any(worker.busy for worker in self.session.workers)
+        return self.stores.jobs.busy
 
     def run_until(self, condition):
         while not condition():
             self._queue.get(timeout=60)()
 
     def send(self, key, value=None, phase=None, wait=True):
-        self.session.receive({"id": key, "value": value, "phase": phase})
+        self.page.receive({"id": key, "value": value, "phase": phase})
         self.run_until(lambda: not (wait and self.busy))
 
     def cell(self, key, i, j, text):
         self.send(key, {"cell": [i, j], "text": text})
 
-    def upload(self, name, content):
-        self.send("open", {"name": name, "size": len(content), "content": base64.b64encode(content).decode()})
+    def upload(self, name, content, wait=True):
+        self.send(
+            "open", {"name": name, "size": len(content), "content": base64.b64encode(content).decode()}, wait=wait
+        )
 
     def downloaded(self):
         return base64.b64decode(self.told[-1]["content"])
 
+    def sizes(self):
+        return self.stores.results.sizes()
+
+    @property
+    def document(self):
+        return self.stores.work.document
+
+    @property
+    def notice(self):
+        return self.stores.view.notice
+
+    @property
+    def error(self):
+        return self.stores.results.error
+
     @property
     def result(self):
-        return self.session.require_result()
+        return self.stores.results.require()

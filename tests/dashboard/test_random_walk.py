@@ -1,12 +1,14 @@
 """A seeded walk over every control that the page offers, extremes included."""
 
+import json
 import os
 
 import numpy as np
 import pytest
 
 import observers
-from dashboard import charts
+from dashboard import charts, ui
+from dashboard.controls.page import AREAS
 from dashboard.render import wire
 from tests.dashboard.harness import Harness
 
@@ -50,13 +52,22 @@ TEXTS = [
 SKIPPED = ("open", "lab", "trials", "export.", "present")  # slow by design, or they hide the form
 
 
+def is_live(page, key):
+    return any(ui.action_of(controls, key) for controls in page.page.areas.values())
+
+
+def assert_no_part_is_outdated(page):
+    """A part that forgot to name a parameter it shows would differ from one built afresh."""
+    for name, parts in AREAS.items():
+        fresh = [control for part in parts for control in part.make()(page.stores) if control]
+        assert json.loads(json.dumps(fresh)) == page.areas[name], name
+
+
 def act(page, random):
     def pick(options):
         return options[random.integers(len(options))]
 
-    control = pick(
-        [one for key, one in page.controls.items() if key in page.session.ui.actions and not key.startswith(SKIPPED)]
-    )
+    control = pick([one for key, one in page.controls.items() if is_live(page, key) and not key.startswith(SKIPPED)])
     key, kind = control["id"], control["kind"]
     if random.random() < 0.05:
         return page.send(
@@ -87,8 +98,8 @@ def act(page, random):
     return page.send(key, pick(values.get(kind, [None])), wait=False)
 
 
-def assert_verdict_matches_the_plot(session):
-    result, marks = session.frame.result, session.frame.charts["eigenvalues"].marks
+def assert_verdict_matches_the_plot(frame):
+    result, marks = frame.result, frame.charts["eigenvalues"].marks
     for mark in (mark for mark in marks if mark.label in ("observer", "controller")):
         growth = np.hypot(mark.x, mark.y) - 1 if result.scenario.dt else mark.x
         assert result.verdict.status == "fails" or (growth < 0).all()
@@ -101,20 +112,22 @@ def assert_verdict_matches_the_plot(session):
 @pytest.mark.parametrize("lab", observers.LABS)
 def test_no_traceback_no_stuck_spinner_and_no_contradiction(lab, seed, caplog):
     page, random, fresh = Harness(), np.random.default_rng(seed), 0
-    session, plots = page.session, wire.Plots()
+    plots = wire.Plots()
     page.send("lab", lab)
     for _ in range(150):
         act(page, random)
         page.run_until(lambda: not page.busy or "cancel" in page.controls)
         page.send("cancel")
-        assert not caplog.text, session.document
+        page.run_until(lambda: not page.busy)
+        assert not caplog.text, page.document
         assert "progress" not in page.controls
         message = wire.Message()
-        changed = plots.changes(session.charts(), session.opened, message)
+        changed = plots.changes(page.page.charts(), page.page.opened, message)
         message.packed(changed)  # refuses an axis that is not finite
         assert all(mark["x"][1] <= 4 * charts.POINTS for chart in changed.values() for mark in chart["marks"])
-        assert_verdict_matches_the_plot(session)
-        fresh += session.error is None
-        if session.error and random.random() < 0.7:
+        assert_no_part_is_outdated(page)
+        assert_verdict_matches_the_plot(page.stores.results.frame)
+        fresh += page.error is None
+        if page.error and random.random() < 0.7:
             page.send(str(random.choice(["undo", "undo", "reset"])))
     assert fresh > 50

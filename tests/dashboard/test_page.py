@@ -1,5 +1,5 @@
-import io
 import json
+import re
 import threading
 from xml.etree import ElementTree
 
@@ -9,11 +9,12 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 import observers
-from dashboard import charts, lessons
+from dashboard import charts
+from dashboard.controls import editors
 from dashboard.labs import frame
-from dashboard.render import images, typeset
-from tests.dashboard.harness import Harness
-from tests.support import assert_same_set, edited, refusal, stable_matrix
+from dashboard.render import images
+from tests.dashboard.harness import Harness, flatten
+from tests.support import assert_same_set, edited, stable_matrix
 
 FIRST = [next(name for name in observers.presets() if name.startswith(lab)) for lab in observers.LABS]
 
@@ -21,11 +22,12 @@ FIRST = [next(name for name in observers.presets() if name.startswith(lab)) for 
 @pytest.mark.parametrize("name", observers.presets())
 def test_every_view_of_every_preset_draws_or_says_why_not(name):
     page = Harness(name)
-    assert page.session.charts()["view"].marks
-    page.session.options["trials"] = "2"
+    assert page.page.charts()["view"].marks
+    page.stores.view.choose("trials", "2")
+    page.run_until(lambda: not page.busy)
     for view in frame.views(name.split("/")[0]):
         page.send("view.plot", view)
-        for chart in page.session.charts().values():
+        for chart in page.page.charts().values():
             assert (chart.marks and chart.x_label and (chart.y_label or chart.has_bars)) or ": " in chart.note
             assert "unexpected" not in chart.note
 
@@ -33,19 +35,19 @@ def test_every_view_of_every_preset_draws_or_says_why_not(name):
 @pytest.mark.parametrize("name", observers.presets())
 def test_changing_sizes_keeps_what_was_entered(name):
     page = Harness(name)
-    before, size = page.result.scenario, page.session.sizes()
+    before, size = page.result.scenario, page.sizes()
     for symbol in (symbol for symbol in "nmps" if f"size.{symbol}" in page.controls):
         for count in (size[symbol] + 2, int(symbol != "m"), size[symbol]):
             page.send(f"size.{symbol}", str(count))
-            assert not page.session.error or "must be" not in page.session.error.cause
+            assert not page.error or "must be" not in page.error.cause
     assert page.result.scenario == before
 
 
 @pytest.mark.parametrize("name", FIRST)
 def test_a_new_state_leaves_the_observer_working(name):
     page = Harness(name)
-    page.send("size.n", str(page.session.sizes()["n"] + 1))
-    assert not page.session.error or name.startswith("descriptor")  # there a new mode at 0.5 rules out the rate 0.2
+    page.send("size.n", str(page.sizes()["n"] + 1))
+    assert not page.error or name.startswith("descriptor")  # there a new mode at 0.5 rules out the rate 0.2
 
 
 def test_pasting_a_larger_plant_takes_the_other_matrices_along():
@@ -106,6 +108,59 @@ def test_a_drag_computes_only_the_newest_value_and_is_one_undo_step(monkeypatch)
     assert_allclose(page.result.design["eigenvalues"].real, -3)
 
 
+def test_a_drag_rebuilds_and_sends_only_what_it_changes(monkeypatch):
+    page = Harness()
+    page.send("slider:observer.poles[1].re", -4, "drag")
+    header = page.page.areas["header"]
+    built = []
+    build = editors.Editor.control
+    monkeypatch.setattr(editors.Editor, "control", lambda self: built.append(build(self)) or built[-1])
+    page.updates.clear()
+    page.send("slider:observer.poles[1].re", -5, "drag")
+    (update,) = page.updates
+    sent = {one["id"] for area in ("form", "sliders") for one in flatten(update[area]) if not one.get("same")}
+    assert [control["id"] for control in built] == ["observer.poles"]
+    assert sent == {"observer", "method", "gain", "observer.poles", "slider:observer.poles[1].re"}
+    assert page.page.areas["header"][0] is header[0]
+    assert not update.keys() & {"header", "dialog", "kept"}
+
+
+def test_a_stale_gain_is_marked_and_a_small_entry_is_not_shown_as_zero():
+    page = Harness()
+    page.send("system.A", {"text": "[0 1e-14; 0 0]"})
+    assert page.controls["gain"]["text"] == "L = [6;\n1.3e15]"  # s^2 + 6 s + 13
+    assert "stale" not in page.controls["gain"]["style"]
+    page.cell("system.A", 0, 0, "x")
+    assert "stale" in page.controls["gain"]["style"]
+
+
+def test_editing_a_matrix_or_the_poles_as_text_keeps_every_digit():
+    page = Harness()
+    page.cell("system.A", 1, 0, "-1/3")
+    page.send("pole", [0, -1 / 7, 1e-3 / 3], "end")
+    before = page.result.scenario
+    page.send("system.A", {"text": page.controls["system.A"]["text"]})
+    page.send("observer.poles", page.controls["observer.poles"]["value"])
+    assert page.result.scenario == before
+
+
+def test_every_pole_can_be_put_on_a_slider():
+    page = Harness("luenberger/inverted-pendulum")
+    page.send("observer.poles:select")
+    page.send("slider.part", "observer.poles[4].re")
+    page.send("slider.selected", -20, "end")
+    assert page.result.scenario.observer["poles"][3] == -20
+
+
+@pytest.mark.parametrize("name", FIRST)
+def test_the_checks_speak_in_words_and_not_in_keys(name):
+    page = Harness(name)
+    page.send("verdict")
+    text = re.sub("<.*?>", " ", page.controls["checks.design"]["markup"])
+    assert "eigenvalues" in text
+    assert not re.search(r"\w_\w|True|False|None", text)
+
+
 def test_a_real_pole_dragged_off_the_axis_takes_its_neighbour_along():
     page = Harness("luenberger/inverted-pendulum")
     page.send("pole", [2, -6, 1], "end")
@@ -114,13 +169,13 @@ def test_a_real_pole_dragged_off_the_axis_takes_its_neighbour_along():
 
 def test_long_work_shows_progress_and_can_be_cancelled_while_edits_go_on():
     page = Harness("switching/gain-fault")
-    page.session.options["trials"] = "1000"
+    page.stores.view.choose("trials", "1000")
     page.send("view.plot", "monte-carlo", wait=False)
     page.run_until(lambda: "progress" in page.controls)
     page.send("run.steps", "10", wait=False)
-    page.run_until(lambda: page.session.current_result() and "progress" in page.controls)
+    page.run_until(lambda: page.stores.results.current() and "progress" in page.controls)
     page.send("cancel")
-    assert (len(page.result.time), page.session.charts()["view"].note) == (11, "Cancelled.")
+    assert (len(page.result.time), page.page.charts()["view"].note) == (11, "Cancelled.")
 
 
 def test_a_bug_reaches_the_log_and_not_the_visitor(monkeypatch, caplog):
@@ -145,64 +200,6 @@ def test_thinning_hides_no_peak():
     mark = charts.line(np.arange(len(y)), y, "black").thinned()
     assert len(mark.y) <= charts.POINTS + 2
     assert (mark.x[np.nanargmax(mark.y)], np.nanmin(mark.y)) == (123_457, -8)
-
-
-def test_a_model_file_replaces_the_plant():
-    page, content = Harness(), io.BytesIO()
-    np.savez(content, A=np.diag([0.5, 0.9, 1.1]), C=np.ones((2, 3)) + np.eye(2, 3), dt=0.1)
-    page.upload("plant.npz", content.getvalue())
-    assert (page.result.design["L"].shape, page.result.scenario.dt, page.result.verdict.holds) == ((3, 2), 0.1, True)
-
-
-@pytest.mark.parametrize(
-    "memory", ["{", "[]", '{"lab": "os", "work": {"os": [{"lab": "os"}, {}]}}', '{"lab": "x", "work": {}}']
-)
-def test_damaged_stored_work_is_reported_and_the_page_still_opens(memory):
-    page = Harness()
-    page.send("hello", {"memory": memory})
-    assert "could not be read" in page.session.notice
-    assert page.result.verdict.holds
-
-
-@pytest.mark.parametrize("lab", observers.LABS)
-def test_every_task_starts_unsolved_and_can_be_solved(lab):
-    steps = lessons.built_in(lab).steps
-    assert 5 <= len(steps) <= 8
-    assert sum(step.task is not None for step in steps) >= 3
-    for step in steps:
-        assert "<code>" not in typeset.prose(step.text)
-        start = observers.run(step.document)
-        if step.task:
-            assert (step.progress(start)[0], step.progress(observers.run(step.task.solution))[0]) == (False, True), (
-                step.title
-            )
-
-
-def test_a_task_is_not_solved_by_changing_the_question():
-    step = lessons.built_in("luenberger").steps[2]
-    assert step.progress(observers.run({**step.document, "run": {**step.document["run"], "x0": [0.1, 0]}})) == (
-        False,
-        "run.x0 is not part of this task: undo that change, or reset.",
-    )
-
-
-@pytest.mark.parametrize(
-    ("step", "cause"),
-    [
-        ({"text": "", "scenario": "/etc/hostname"}, "either"),
-        ({"text": "", "preset": "luenberger/peeking"}, "peaking"),
-        ({"text": "", "preset": FIRST[0], "set": {"run.x0": [1]}}, "run.x0"),
-        ({"text": "", "preset": FIRST[0], "task": {"text": "", "goals": [{"metric": "slowest"}]}}, "bound"),
-    ],
-)
-def test_a_broken_lesson_names_its_step(step, cause):
-    with refusal("lesson step 1", cause):
-        lessons.read({"steps": [step]})
-
-
-def test_lesson_text_cannot_inject_markup():
-    markup = typeset.prose(r"<img src=x> $\text{<script>alert(1)</script>} \href{javascript:x}{y}$ $\frac{$")
-    assert not any(word in markup for word in ("<img", "<script", "href"))
 
 
 def test_names_stay_text_in_pictures():

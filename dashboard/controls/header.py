@@ -1,0 +1,86 @@
+"""The bar at the top: the lab, the preset, and the tools."""
+
+from functools import partial
+
+from dashboard import labs, lessons, ui
+from dashboard.controls.parts import shows
+from dashboard.documents import presets
+from dashboard.state.stores import Stores
+from dashboard.ui import Control
+from observers._door import limits
+
+_OPENS = (
+    "A scenario or lesson (.json), a model (.mat, .npz), a script that defines one (.m, .py, .jl), "
+    "or recorded data (.csv, .txt, .xlsx, .mat)"
+)
+
+
+@shows(work="lab baseline can_undo can_redo", view="dark presenting", results="ghost", course="lesson")
+def header(stores: Stores) -> list[Control | None]:
+    def switch_lab(lab: str) -> None:
+        stores.course.leave()
+        stores.work.switch_lab(lab)
+
+    return [
+        ui.note("brand", "Observer Lab", "brand", role="heading"),
+        ui.select("lab", "Lab", stores.work.lab, labs.TITLES, switch_lab, style="bare"),
+        _presets(stores),
+        ui.control("menu", "menu", "Menu"),
+        _editing(stores),
+        None if stores.view.presenting else _files(stores),
+        _modes(stores),
+    ]
+
+
+def _presets(stores: Stores) -> Control:
+    def open_preset(name: str) -> None:
+        if name:
+            stores.course.leave()
+            stores.work.open(presets.document(name))
+
+    baseline = stores.work.baseline
+    titles = {name: presets.document(name)["title"] for name in presets.names(stores.work.lab)}
+    chosen = presets.name_of(baseline)
+    if chosen is None:
+        titles = {"": baseline.get("title") or "Your own scenario", **titles}
+    return ui.select("preset", "Preset", chosen or "", titles, open_preset, style="bare preset")
+
+
+def _editing(stores: Stores) -> Control:
+    work = stores.work
+    pinned = bool(stores.results.ghost)
+    tools = [
+        ui.button("undo", "Undo", work.undo, disabled=not work.can_undo),
+        ui.button("redo", "Redo", work.redo, disabled=not work.can_redo),
+        ui.button("reset", "Reset", lambda: work.open(work.baseline), title="Back to the scenario as it was opened"),
+        ui.button("pin", "Pin", stores.results.pin, pressed=pinned, title="Keep this run as a ghost to compare with"),
+    ]
+    return ui.group("editing", tools, "tools push")
+
+
+def _files(stores: Stores) -> Control:
+    show = stores.view.show_dialog
+    tools = [
+        ui.control("file", "open", "Open", stores.opening.receive, limit=limits.UPLOAD_BYTES, title=_OPENS),
+        ui.button("earlier", "Earlier", partial(show, "earlier"), title="Work from other tabs and earlier visits"),
+        ui.button("save", "Save", stores.downloads.save),
+        ui.button("copy-link", "Link", stores.downloads.copy_link),
+        ui.button("export", "Export", partial(show, "export")),
+    ]
+    return ui.group("files", tools, "tools")
+
+
+def _modes(stores: Stores) -> Control:
+    def teach() -> None:
+        if stores.course.lesson:
+            stores.course.leave()
+        else:
+            stores.course.start(lessons.built_in(stores.work.lab))
+
+    view = stores.view
+    tools = [
+        ui.button("lesson", "Lesson", teach, pressed=bool(stores.course.lesson)),
+        ui.button("present", "Present", partial(view.toggle, "presenting"), pressed=view.presenting),
+        ui.button("dark", "Dark", partial(view.toggle, "dark"), pressed=view.dark),
+    ]
+    return ui.group("modes", tools, "tools")

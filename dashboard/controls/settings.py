@@ -1,0 +1,119 @@
+"""The form's controls that belong to no single key: sizes, the kind of time, the method, the gain, and names."""
+
+from functools import partial
+
+from dashboard import ui
+from dashboard.controls.editors import cause
+from dashboard.documents import converting, editing, resizing, wording
+from dashboard.documents.editing import Document, Sizes
+from dashboard.state.stores import Stores
+from dashboard.ui import Control
+from observers._door import annotations, arrays, family, limits, paths
+
+_SIZES = {
+    "n": ("states", 1, limits.PAGE_STATES),
+    "m": ("inputs", 0, limits.PAGE_STATES),
+    "p": ("outputs", 1, limits.PAGE_STATES),
+    "s": ("modes", 1, limits.MODES),
+}
+_LARGEST_READOUT = 12  # entries
+
+
+def can_switch_time(document: Document) -> bool:
+    field = paths.declared(document, "system").get("dt")
+    return field is not None and field.kind == "number"
+
+
+def sizes(stores: Stores, size: Sizes) -> list[Control]:
+    work = stores.work
+
+    def resize(symbol: str, text: str) -> None:
+        name, low, high = _SIZES[symbol]
+        count = arrays.integer(name, text, low, high)
+        work.change(resizing.resized(work.document, stores.results.sizes(), symbol, count, work.spare))
+
+    used = "".join(field.shape for field in paths.declared(work.document, "system").values())
+    controls = [
+        ui.text(f"size.{symbol}", name, str(size[symbol]), partial(resize, symbol), min=low, max=high, style="count")
+        for symbol, (name, low, high) in _SIZES.items()
+        if symbol in used
+    ]
+    if can_switch_time(work.document):
+        time = "discrete" if editing.is_discrete(work.document) else "continuous"
+        controls.append(ui.select("time", "Time", time, ("continuous", "discrete"), partial(_switch_time, stores)))
+    return controls
+
+
+def _switch_time(stores: Stores, time: str) -> None:
+    work = stores.work
+    if time == "discrete":
+        stores.view.show_dialog("sampling")
+    elif editing.is_discrete(work.document):
+        document = converting.continuous(work.document, work.spare)
+        if method := work.hints.in_continuous_time.get(document["observer"]["method"]):
+            document = converting.with_method(document, stores.results.sizes(), method, None, work.spare)
+        work.change(document, refit=True)
+
+
+def with_method(stores: Stores, method: str, from_design: bool = True) -> Document:
+    work = stores.work
+    start = stores.results.current() if from_design else None
+    document = converting.with_method(work.document, stores.results.sizes(), method, start, work.spare)
+    fields = paths.declared(document, "observer")
+    for name, value in work.hints.carried.get(work.document["observer"]["method"], {}).items():
+        if name in fields:
+            document = editing.put(document, "observer", name, value)
+    return document
+
+
+def method(stores: Stores) -> Control | None:
+    work = stores.work
+    methods = family(work.lab).methods
+    if len(methods) == 1:
+        return None
+    return ui.select(
+        "observer.method",
+        "Method",
+        work.document["observer"]["method"],
+        list(methods),
+        lambda chosen: work.change(with_method(stores, chosen)),
+        error=cause(stores, "observer.method"),
+    )
+
+
+def gain(stores: Stores) -> Control | None:
+    """Entries stand as computed: in SI units, one that is 10^13 times smaller than its neighbour still counts."""
+    result = stores.results.in_this_lab()
+    if result is None or (L := result.design.get("L")) is None:
+        return None
+    stale = bool(stores.results.error)
+    if L.size > _LARGEST_READOUT:
+        return ui.button("gain.show", "Show L", partial(stores.view.show_dialog, "checks"), disabled=stale)
+    rows = (" ".join(wording.number(entry, 5) for entry in row) for row in L)
+    text = "L = [" + ";\n".join(rows) + "]"
+    if stale:
+        return ui.note("gain", text, "readout stale", title="The gain of the last good values")
+    return ui.note("gain", text, "readout")
+
+
+def names(stores: Stores, size: Sizes) -> list[Control]:
+    work = stores.work
+
+    def retitle(text: str) -> None:
+        work.change({**work.document, "title": text})
+
+    def rename(kind: str, text: str) -> None:
+        names = [name.strip() for name in text.split(";" if ";" in text else ",")]
+        missing = stores.results.sizes()[annotations.LABELS[kind][0]] - len(names)
+        work.put("labels", kind, names + [""] * missing if text.strip() else None)
+
+    def line(key: str, label: str, value: str, action: ui.Action) -> Control:
+        return ui.text(key, label, value, action, style="wide", error=cause(stores, key))
+
+    controls = [line("title", "Title", work.document.get("title", ""), retitle)]
+    for kind, (symbol, _) in annotations.LABELS.items():
+        if size[symbol]:
+            label = "Units" if kind == "units" else f"Names of {kind}"
+            given = work.document.get("labels", {}).get(kind, [])
+            controls.append(line(f"labels.{kind}", label, "; ".join(given), partial(rename, kind)))
+    return controls

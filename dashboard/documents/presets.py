@@ -1,0 +1,26 @@
+"""The presets as documents, shared by all visitors."""
+
+from functools import cache
+
+import observers
+from dashboard.documents import editing
+from dashboard.documents.editing import Document
+
+
+@cache
+def document(name: str) -> Document:
+    return editing.opened(observers.preset(name))
+
+
+@cache
+def names(lab: str) -> tuple[str, ...]:
+    return tuple(name for name in observers.presets() if name.startswith(f"{lab}/"))
+
+
+def first(lab: str = observers.LABS[0]) -> Document:
+    return document(names(lab)[0])
+
+
+def name_of(opened: Document) -> str | None:
+    """The preset that a document was opened from, going by its title."""
+    return next((name for name in names(opened["lab"]) if document(name)["title"] == opened.get("title")), None)

@@ -1,0 +1,77 @@
+"""A document's values as the form writes them, and reads them back."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+from dashboard.documents import editing
+from observers import ObserverError
+from observers._door import Field, arrays, pole_text, show
+
+_SYMBOLS = {"xhat0": "x̂0", "phi": "φ", "gamma": "γ"}
+_SEPARATORS = {"signal": "; ", "poles": ", ", "sequences": " | "}
+_LONGEST_LIST = 400
+
+
+def symbol_of(field: Field) -> str:
+    return _SYMBOLS.get(field.name, field.name)
+
+
+def number(value: float, digits: int = 6) -> str:
+    """With the shortest exponent: 1e-5, not 1e-05."""
+    return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", f"{value + 0.0:.{digits}g}")
+
+
+def entry(value: Any) -> str:
+    """One cell, rounded to fit. Typing into one cell leaves the digits of the others alone."""
+    if isinstance(value, float) or (isinstance(value, int) and abs(value) >= 10**7):
+        return number(value)
+    return exact(value)
+
+
+def exact(value: Any, separator: str = " ") -> str:
+    """With every digit, for text that is read back as a whole."""
+    if isinstance(value, dict):
+        return "; ".join(f"{name} = {exact(one)}" for name, one in value.items())
+    if isinstance(value, list | tuple):
+        if len(value) > _LONGEST_LIST:
+            return f"({len(value):,} values)"
+        return separator.join(exact(one) for one in value)
+    if isinstance(value, float):
+        return repr(value + 0.0).removesuffix(".0")
+    return "" if value is None else str(value)
+
+
+def matrix(rows: list[list[Any]]) -> str:
+    """In full, as MATLAB writes it."""
+    return "[" + ";\n ".join(exact(row) for row in rows) + "]"
+
+
+def _pole(value: Any) -> str:
+    pole = arrays.pole("", value)
+    short = show(pole, 6)
+    return short if complex(short) == pole else str(pole_text(pole))
+
+
+def line(field: Field, value: Any) -> str:
+    """A key that is edited as one line of text."""
+    if value is None:
+        value = field.default
+    if field.kind == "poles" and isinstance(value, list):
+        with suppress(ObserverError):
+            return ", ".join(_pole(pole) for pole in value)
+    if isinstance(value, float):
+        return number(value)
+    return exact(value, _SEPARATORS.get(field.kind, " "))
+
+
+def from_line(field: Field, text: str) -> Any:
+    if not text.strip():
+        return None
+    if field.kind in editing.NUMBERS:
+        return editing.typed(text)
+    if field.kind == "constants":
+        pairs = [part.split("=") for part in text.split(";") if part.strip()]
+        if all(len(pair) == 2 for pair in pairs):
+            return {name.strip(): editing.typed(value) for name, value in pairs}
+    return text

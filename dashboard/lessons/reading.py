@@ -1,0 +1,80 @@
+"""A lesson file, checked and turned into steps."""
+
+import math
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import observers
+from dashboard.documents import editing
+from dashboard.documents.editing import Document
+from dashboard.labs import frame
+from dashboard.lessons.steps import Goal, Lesson, Step, Task
+from observers import ObserverError
+from observers._door import SECTIONS, annotations, arrays, quote, reading
+
+
+def _applied(name: str, document: Document, changes: Any) -> Document:
+    """``changes`` maps "run.steps" to a new value (null removes it), or "observer" to a whole new section."""
+    if not isinstance(changes, dict):
+        raise ObserverError(name, f"expected a table of keys, got {quote(changes)}")
+    for path, value in changes.items():
+        part, _, key = path.partition(".")
+        section = {**document.get(part, {}), key: value} if key and part in (*SECTIONS, "view") else value
+        if part not in (*SECTIONS, "view") or not isinstance(section, dict):
+            raise ObserverError(name, f"{quote(path)} must be a key such as run.steps, or a whole section")
+        document = {**document, part: section}
+    return editing.opened(frame.checked(document))
+
+
+def _goal(value: Any) -> Goal:
+    goal = annotations.section("goals", value, ("metric", "above", "below"))
+    bounds = {key: arrays.number(key, goal[key]) for key in ("above", "below") if key in goal}
+    if not bounds:
+        raise ObserverError("goals", "each needs a bound: above, below or both")
+    metric = annotations.text("metric", goal.get("metric"))
+    return Goal(metric, bounds.get("above", -math.inf), bounds.get("below", math.inf))
+
+
+def _task(value: Any, document: Document) -> Task:
+    task = annotations.section("task", value, ("text", "goals", "free", "solution"))
+    goals = tuple(_goal(goal) for goal in annotations.listed("goals", task.get("goals"), 8))
+    if not goals:
+        raise ObserverError("goals", "a task needs at least one")
+    free = tuple(
+        annotations.text("free", key) for key in annotations.listed("free", task.get("free", ["observer"]), 30)
+    )
+    solution = _applied("solution", document, task["solution"]) if "solution" in task else None
+    return Task(annotations.text("task.text", task.get("text")), goals, free, solution)
+
+
+def _step(value: Any) -> Step:
+    step = annotations.section("step", value, ("title", "text", "preset", "scenario", "set", "task"))
+    if ("preset" in step) == isinstance(step.get("scenario"), dict):
+        raise ObserverError("step", "needs either a preset's name or a scenario")
+    start = frame.checked(observers.preset(step["preset"]) if "preset" in step else step["scenario"])
+    document = _applied("set", editing.opened(start), step.get("set", {}))
+    task = _task(step["task"], document) if "task" in step else None
+    title = annotations.text("title", step.get("title", ""))
+    return Step(title, annotations.text("text", step.get("text")), document, task)
+
+
+def read(source: Any) -> Lesson:
+    given = annotations.section("lesson", source, ("format", "title", "steps"))
+    if given.get("format", 1) != 1:
+        raise ObserverError("format", f"this release reads lessons of format 1, not {quote(given['format'])}")
+    steps = []
+    for number, step in enumerate(annotations.listed("steps", given.get("steps"), 50), 1):
+        try:
+            steps.append(_step(step))
+        except ObserverError as error:
+            raise ObserverError(f"lesson step {number}", str(error)) from None
+    if not steps:
+        raise ObserverError("steps", "a lesson needs at least one")
+    return Lesson(annotations.text("title", given.get("title", "Lesson")), tuple(steps), source)
+
+
+@cache
+def built_in(lab: str) -> Lesson:
+    path = Path(__file__).parent / f"{lab}.json"
+    return read(reading.parse_json(path.name, reading.read_bytes(path)))

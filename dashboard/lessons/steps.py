@@ -1,0 +1,87 @@
+"""A lesson, its steps, and whether a result solves a step's task."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import observers
+from dashboard.documents import editing, glossary
+from dashboard.documents.editing import Document
+from observers import Result
+from observers._door import SECTIONS, paths
+
+
+@dataclass(frozen=True)
+class Goal:
+    metric: str
+    above: float
+    below: float
+
+    def is_met(self, value: float) -> bool:
+        return self.above <= value <= self.below
+
+    def standing(self, value: float, result: Result) -> str:
+        shown = f"{value:.3g}"
+        if self.metric == "trusted" or isinstance(result.design.get(self.metric), bool):
+            shown = "yes" if value else "no"
+        elif math.isnan(value):
+            shown = "is unknown"
+        elif value == math.inf:
+            shown = "never"
+        return f"{glossary.words(self.metric)} {shown} {'✓' if self.is_met(value) else '✗'}"
+
+
+@dataclass(frozen=True)
+class Task:
+    """Solved when every goal is met and nothing outside the ``free`` keys was changed."""
+
+    text: str
+    goals: tuple[Goal, ...]
+    free: tuple[str, ...]
+    solution: Document | None
+
+    def frees(self, section: str, key: str) -> bool:
+        return section in self.free or f"{section}.{key}" in self.free
+
+    def needs(self, section: str, key: str) -> bool:
+        """Whether the task names this key, or its solution gives it."""
+        return f"{section}.{key}" in self.free or key in (self.solution or {}).get(section, {})
+
+
+@dataclass(frozen=True)
+class Step:
+    title: str
+    text: str
+    document: Document
+    task: Task | None
+
+    def progress(self, result: Result) -> tuple[bool, str]:
+        """Whether the result solves the task, and where it stands."""
+        assert self.task
+        if changed := self._changed(editing.opened(result.scenario), self.task):
+            return False, f"{changed} is not part of this task: undo that change, or reset."
+        found = observers.metrics(result)
+        reached = [(goal, found.get(goal.metric, math.nan)) for goal in self.task.goals]
+        solved = all(goal.is_met(value) for goal, value in reached)
+        return solved, ", ".join(goal.standing(value, result) for goal, value in reached)
+
+    def _changed(self, now: Document, task: Task) -> str:
+        """The first thing that was changed although it is not free, as the form names it."""
+        start = self.document
+        if start["lab"] != now["lab"] or ("data" in start) != ("data" in now):
+            return "This scenario"
+        for section in SECTIONS:
+            before = start.get(section, {})
+            after = now.get(section, {})
+            fields = paths.declared(start, section) | paths.declared(now, section)
+            for key in sorted({*before, *after}):
+                if not task.frees(section, key) and before.get(key) != after.get(key):
+                    return f"“{fields[key].about if key in fields else key.capitalize()}”"
+        return ""
+
+
+@dataclass(frozen=True)
+class Lesson:
+    title: str
+    steps: tuple[Step, ...]
+    source: Any

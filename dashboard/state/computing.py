@@ -1,0 +1,83 @@
+"""The update loop: a change of the document or of a view's options becomes a new frame."""
+
+from functools import partial
+from typing import Any
+
+from dashboard.charts import Chart
+from dashboard.labs import Options, frame
+from dashboard.labs.frame import Frame
+from dashboard.state.jobs import Jobs
+from dashboard.state.results import Results, view_of
+from dashboard.state.sliders import Sliders
+from dashboard.state.view import View
+from dashboard.state.work import Work
+from observers import ObserverError
+
+
+class Computing:
+    def __init__(self, work: Work, view: View, sliders: Sliders, jobs: Jobs, results: Results) -> None:
+        self._work = work
+        self._view = view
+        self._sliders = sliders
+        self._jobs = jobs
+        self._results = results
+        self._fitted = work.refits
+        work.on("document refits", self._recompute)
+        view.on("options", self._recompute)
+        sliders.on("selected", self._sweep_the_selected)
+        jobs.on("cancellations", self._mark_cancelled)
+
+    def options(self) -> Options:
+        """The views' options, with the sliders that a sweep can choose from."""
+        options: dict[str, Any] = dict(self._view.options)
+        sliders = self._sliders.all() if self._sweeping() else []
+        chosen = [one for one in sliders if one.path == options.get("sweep.path")]
+        return options | {"sweep.sliders": sliders, "sweep.slider": next(iter(chosen or sliders), None)}
+
+    def _sweeping(self) -> bool:
+        return frame.view_name(self._work.document) == "sweep"
+
+    def _sweep_the_selected(self) -> None:
+        path = self._sliders.selected
+        if path and self._sweeping() and self._view.options.get("sweep.path") != path:
+            self._view.choose("sweep.path", path)
+
+    def _recompute(self) -> None:
+        options = self.options()
+        self._jobs.slow.cancel()
+        self._jobs.live.submit(partial(frame.compute, self._work.document, options), partial(self._show, options))
+
+    def _show(self, options: Options, outcome: Frame | ObserverError) -> None:
+        results = self._results
+        newest = not self._jobs.live.superseded
+        if isinstance(outcome, ObserverError):
+            # During a drag a newer value is nearly always waiting.
+            results.error = outcome if newest or self._work.dragging else None
+            return
+        view = view_of(outcome)
+        changes: dict[str, Any] = {"frame": outcome, "error": None}
+        if "view" in results.frame.charts:
+            changes["slow_chart"] = results.frame.charts["view"]  # it stays until its successor is drawn
+        if newest and self._fitted != self._work.refits:
+            self._fitted = self._work.refits
+            changes |= {"opened": results.opened + 1, "slow_chart": None}
+        if view is not view_of(results.frame):
+            changes["slow_chart"] = None
+        results.param.update(changes)
+        if newest and "view" not in outcome.charts:
+            self._jobs.slow.submit(partial(frame.draw, view, outcome.result, options), self._show_slow)
+
+    def _show_slow(self, outcome: Chart | ObserverError) -> None:
+        if isinstance(outcome, Chart):
+            self._results.slow_chart = outcome
+        else:
+            self._explain_slow(str(outcome))
+
+    def _explain_slow(self, note: str) -> None:
+        self._results.slow_chart = Chart(view_of(self._results.frame).title, note=note)
+
+    def _mark_cancelled(self) -> None:
+        if self._jobs.live.busy:
+            self._results.error = ObserverError("Cancelled", "change a value or undo to compute again")
+        if self._jobs.slow.busy:
+            self._explain_slow("Cancelled.")

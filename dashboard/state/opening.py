@@ -1,0 +1,98 @@
+"""Files and links into the page. Whatever fails to open leaves the work alone."""
+
+import base64
+import binascii
+from functools import partial
+from typing import Any
+
+import observers
+from dashboard import lessons
+from dashboard.documents import editing
+from dashboard.labs import frame
+from dashboard.lessons import Lesson
+from dashboard.state.course import Course
+from dashboard.state.downloads import Tell
+from dashboard.state.jobs import Jobs
+from dashboard.state.plants import Plants
+from dashboard.state.recorded import Recorded
+from dashboard.state.work import Work
+from observers import ObserverError, Scenario
+from observers._door import limits, reading, tables
+
+_MARKS_AND_SPACE = b"\0\xef\xbb\xbf\xff\xfe \t\r\n"  # what may precede the first character, in any Unicode encoding
+_LONGEST_SCRIPT = 200_000  # bytes; a longer text file is a log
+
+
+def _kind(name: str, content: bytes) -> str:
+    """What a file holds, by its name or else by its content."""
+    name = name.lower()
+    if name.endswith((".mat", ".npz")) and tables.holds_recording(name, content):
+        return "recording"
+    if name.endswith((".mat", ".npz")):
+        return "model"
+    if name.endswith(".json") or content.lstrip(_MARKS_AND_SPACE).startswith(b"{"):
+        return "json"
+    return "recording"
+
+
+def _scenario_or_lesson(name: str, content: bytes) -> Scenario | Lesson:
+    document = reading.parse_json(name, content)
+    if not isinstance(document, dict):
+        raise ObserverError(name, "is neither a scenario nor a lesson")
+    if "steps" in document and "lab" not in document:
+        return lessons.read(document)
+    return frame.checked(document)
+
+
+class Opening:
+    def __init__(self, work: Work, course: Course, jobs: Jobs, plants: Plants, recorded: Recorded, tell: Tell) -> None:
+        self._work = work
+        self._course = course
+        self._jobs = jobs
+        self._plants = plants
+        self._recorded = recorded
+        self._tell = tell
+        self._arrived = bytearray()
+        jobs.on("cancellations", self._arrived.clear)
+
+    def receive(self, piece: Any) -> None:
+        """A file comes in pieces, each asked for in turn, so that it shows progress and can be cancelled."""
+        name = str(piece["name"])[:200]
+        size = int(piece["size"])
+        offset = int(piece.get("offset", 0))
+        if offset and offset != len(self._arrived):
+            return  # of a file that was cancelled
+        self._jobs.wait_for(None)
+        del self._arrived[offset:]
+        limits.require(name, "the file's size in bytes", size, limits.UPLOAD_BYTES)
+        try:
+            self._arrived += base64.b64decode(piece["content"])
+        except binascii.Error:
+            raise ObserverError(name, "was damaged on its way; open it again") from None
+        if len(self._arrived) == size:
+            content = bytes(self._arrived)
+            self._arrived.clear()
+            self._jobs.start(partial(_kind, name, content), partial(self._read, name, content))
+        elif offset < len(self._arrived) < size:
+            self._jobs.wait_for((len(self._arrived) / size, f"Receiving {name}"))
+            self._tell({"piece": len(self._arrived)})
+        else:
+            raise ObserverError(name, "could not be read, or changed while it was read; open it again")
+
+    def open_link(self, link: Any) -> None:
+        self._jobs.start(lambda: frame.checked(observers.from_link(str(link))), self._use)
+
+    def _read(self, name: str, content: bytes, kind: str) -> None:
+        if kind == "json":
+            self._jobs.start(partial(_scenario_or_lesson, name, content), self._use)
+        elif kind == "model":
+            self._plants.open(name, content)
+        else:
+            self._recorded.open(name, content)
+
+    def _use(self, opened: Scenario | Lesson) -> None:
+        if isinstance(opened, Lesson):
+            self._course.start(opened)
+        else:
+            self._course.leave()
+            self._work.open(editing.opened(opened))

@@ -1,0 +1,34 @@
+"""How the visitor looks at the work. None of it is part of a scenario, or of undo."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import param
+
+from dashboard.state.store import Store
+from dashboard.ui import Action
+
+
+class View(Store):
+    dark: bool = param.Boolean(False)
+    presenting: bool = param.Boolean(False)
+    dialog: str = param.String("", doc="The name of the open dialog, if any")
+    notice: str = param.String("", doc="A message that stays until the next event")
+    options: Mapping[str, Any] = param.Dict({}, doc="The choices of the fourth plot's views")
+    sample_time: str = param.String("0.1", doc="As typed into the dialog that switches to discrete time")
+
+    def say(self, notice: str) -> None:
+        self.notice = notice
+
+    def show_dialog(self, name: str) -> None:
+        self.dialog = name
+
+    def toggle(self, name: str) -> None:
+        setattr(self, name, not getattr(self, name))
+
+    def choose(self, name: str, value: Any) -> None:
+        self.options = {**self.options, name: value}
+
+    def option(self, name: str) -> Action:
+        return partial(self.choose, name)

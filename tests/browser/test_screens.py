@@ -1,0 +1,164 @@
+"""The page on a phone and a projector, under the pointer, by keyboard alone, and as axe-core judges it."""
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+
+import observers
+from dashboard import lessons
+
+PHONE = {"width": 390, "height": 844, "has_touch": True, "is_mobile": True}
+PROJECTOR = {"width": 1024, "height": 768}
+LEAST_PLOT = 160  # pixels
+POLE = "slider:observer.poles[1].re"
+
+
+def boxes(visitor, selector):
+    return visitor.page.locator(selector).evaluate_all("all => all.map(one => one.getBoundingClientRect().toJSON())")
+
+
+def steps(visitor):
+    """Shows every step of every lesson."""
+    for lab in observers.LABS:
+        visitor.choose("lab", lab)
+        assert visitor.page.locator(".page").evaluate("page => page.scrollWidth == page.clientWidth"), lab
+        visitor.control("lesson").dispatch_event("click")
+        for step in lessons.built_in(lab).steps:
+            visitor.settle()
+            assert step.title in visitor.text("lesson.title")
+            yield f"{lab}: {step.title}"
+            visitor.control("lesson.next").dispatch_event("click")
+
+
+def test_a_phone_has_one_column_and_a_compact_header_through_every_lesson(visit):
+    phone = visit(**PHONE)
+    for step in steps(phone):
+        assert phone.page.locator(".page").evaluate("page => page.scrollWidth") == PHONE["width"], step
+        assert boxes(phone, "header")[0]["height"] < 56
+        for plot in boxes(phone, ".canvas"):
+            assert plot["height"] >= 200, step
+            assert plot["width"] > 360
+    assert not phone.control("undo").is_visible()
+    phone.control("menu").tap()
+    assert all(phone.control(key).is_visible() for key in ("undo", "open", "lesson"))
+
+
+def test_on_a_phone_the_slider_in_use_is_in_sight_with_a_plot(visit):
+    phone = visit(**PHONE)
+    phone.cell("A", 2, 1).tap()
+    phone.page.locator(".page").evaluate("page => page.scrollTo(0, page.scrollHeight)")
+    phone.settle()
+    (slider,) = boxes(phone, '[data-id="slider.selected"] input')
+    (dock,) = boxes(phone, ".sliders")
+
+    def plots_in_sight():
+        return [plot for plot in boxes(phone, ".canvas") if plot["top"] >= 0 and plot["bottom"] <= dock["top"] + 1]
+
+    phone.page.get_by_text("More settings").tap()
+    phone.page.locator(".page").evaluate("page => page.scrollTo(0, page.scrollHeight)")
+    assert not plots_in_sight()
+    before = phone.cell("A", 2, 1).input_value()
+    phone.page.touchscreen.tap(slider["left"] + 0.1 * slider["width"], slider["top"] + slider["height"] / 2)
+    phone.settle()
+    assert phone.cell("A", 2, 1).input_value() != before
+    assert plots_in_sight()
+    assert boxes(phone, '[data-id="slider.selected"] input') == [slider]
+    assert slider["bottom"] <= PHONE["height"]
+
+
+@pytest.mark.parametrize("presenting", [False, True])
+def test_a_projector_shows_four_readable_plots_and_the_task_through_every_lesson(visit, presenting):
+    projector = visit(**PROJECTOR)
+    if presenting:
+        projector.click("present")
+    for step in steps(projector):
+        assert min(plot["height"] for plot in boxes(projector, ".canvas")) >= LEAST_PLOT, step
+        for box in boxes(projector, "figure, .task, .lesson-buttons, .slider, .readout"):
+            assert box["bottom"] <= PROJECTOR["height"], step
+            assert box["right"] <= PROJECTOR["width"], step
+        assert projector.control("lesson.body").evaluate("text => text.scrollHeight <= text.clientHeight + 2"), step
+
+
+def test_a_task_without_a_slider_is_solved_in_presentation_mode(visit):
+    projector = visit(**PROJECTOR)
+    projector.choose("lab", "descriptor")
+    projector.click("present")
+    projector.click("lesson")
+    assert projector.text("gain").startswith("L = [")
+    assert projector.text("lesson.status").startswith("Not yet")
+    projector.paste("x0", "[1 0.5 -1]")
+    assert projector.text("lesson.status").startswith("Solved")
+
+
+def test_nothing_shifts_under_the_pointer_when_a_drag_runs_into_a_refusal(visit):
+    visitor = visit(**PROJECTOR)
+    visitor.upload("broken.json", "{")  # a notice, which the drag's first value takes away
+    visitor.cell("C", 1, 1).focus()
+    visitor.settle()
+    watched = ".canvas, .slider input"
+    before = boxes(visitor, watched)
+    (slider,) = boxes(visitor, '[data-id="slider.selected"] input')
+    middle = slider["top"] + slider["height"] / 2
+    mouse = visitor.page.mouse
+    mouse.move(slider["left"] + 0.7 * slider["width"], middle)
+    mouse.down()
+    visitor.control("slider.selected").locator("input").evaluate(
+        "input => { input.value = 0; input.dispatchEvent(new Event('input')) }"
+    )
+    visitor.settle()
+    assert "last good values" in visitor.text("stale")
+    assert boxes(visitor, watched) == before
+    assert visitor.control("gain").evaluate("gain => getComputedStyle(gain).textDecorationLine") == "line-through"
+    mouse.up()
+    visitor.settle()
+
+
+def test_no_entry_hides_its_exponent(page):
+    page.type_cell("A", 2, 1, "-1.23456789e-105")
+    page.type("run.measurement_noise", "1.23456789e-12")
+    page.cell("A", 2, 1).focus()
+    page.settle()
+    entries = [page.cell("A", 2, 1), page.control("run.measurement_noise").locator("input")]
+    assert [entry.input_value() for entry in entries] == ["-1.23457e-105", "1.23457e-12"]
+    output = page.control("slider.selected").locator("output")
+    assert output.inner_text() == "-1.235e-105"
+    assert all(one.evaluate("one => one.scrollWidth <= one.clientWidth") for one in (*entries, output))
+
+
+def test_the_keyboard_reaches_an_entrys_slider_and_comes_back(page):
+    page.cell("A", 2, 1).focus()
+    page.press("Tab")
+    before = float(page.cell("A", 2, 2).input_value())
+    page.press("Shift+Enter")
+    page.press("ArrowLeft")
+    assert before - 0.1 < float(page.cell("A", 2, 2).input_value()) < before
+    page.press("Shift+Enter")
+    assert page.cell("A", 2, 2).evaluate("cell => cell.matches(':focus')")
+
+
+def violations(visitor):
+    found = Axe().run(visitor.page).response["violations"]
+    return [
+        (one["id"], node["html"][:200], node["failureSummary"])
+        for one in found
+        if one["impact"] in ("serious", "critical")
+        for node in one["nodes"]
+    ]
+
+
+@pytest.mark.parametrize(("scheme", "screen"), [("light", {}), ("dark", {}), ("light", PHONE)])
+def test_axe_finds_no_serious_violation(visit, scheme, screen):
+    visitor = visit(color_scheme=scheme, **screen)
+    if screen:
+        visitor.click("menu")
+    states = {
+        "the first page": lambda: visitor.cell("A", 1, 1).focus(),
+        "the checks": lambda: visitor.click("verdict"),
+        "recorded data": lambda: (visitor.press("Escape"), visitor.upload("log.csv", "t,y1,u1\n0,1,0\n1,2,0\n")),
+        "a refused entry": lambda: (visitor.press("Escape"), visitor.type_cell("A", 1, 1, "x")),
+        "a lesson": lambda: (visitor.choose("lab", "switching"), visitor.click("lesson"), visitor.press("PageDown")),
+        "presenting": lambda: visitor.click("present"),
+    }
+    for name, reach in states.items():
+        reach()
+        visitor.settle()
+        assert violations(visitor) == [], name

@@ -1,0 +1,96 @@
+"""Lesson files, their text, and what a task offers in presentation mode."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import observers
+from dashboard import lessons
+from dashboard.render import typeset
+from tests.dashboard.harness import Harness
+from tests.support import refusal
+
+
+@pytest.mark.parametrize("lab", observers.LABS)
+def test_every_task_starts_unsolved_and_can_be_solved(lab):
+    steps = lessons.built_in(lab).steps
+    assert 5 <= len(steps) <= 8
+    assert sum(step.task is not None for step in steps) >= 3
+    for step in steps:
+        assert "<code>" not in typeset.prose(step.text)
+        start = observers.run(step.document)
+        if step.task:
+            assert (step.progress(start)[0], step.progress(observers.run(step.task.solution))[0]) == (False, True), (
+                step.title
+            )
+
+
+def test_a_task_is_not_solved_by_changing_the_question():
+    step = lessons.built_in("luenberger").steps[2]
+    assert step.progress(observers.run({**step.document, "run": {**step.document["run"], "x0": [0.1, 0]}})) == (
+        False,
+        "“True initial state” is not part of this task: undo that change, or reset.",
+    )
+
+
+@pytest.mark.parametrize(
+    ("step", "cause"),
+    [
+        ({"text": "", "scenario": "/etc/hostname"}, "either"),
+        ({"text": "", "preset": "luenberger/peeking"}, "peaking"),
+        ({"text": "", "preset": "luenberger/peaking", "set": {"run.x0": [1]}}, "run.x0"),
+        ({"text": "", "preset": "luenberger/peaking", "task": {"text": "", "goals": [{"metric": "slowest"}]}}, "bound"),
+    ],
+)
+def test_a_broken_lesson_names_its_step(step, cause):
+    with refusal("lesson step 1", cause):
+        lessons.read({"steps": [step]})
+
+
+def test_lesson_text_cannot_inject_markup():
+    markup = typeset.prose(r"<img src=x> $\text{<script>alert(1)</script>} \href{javascript:x}{y}$ $\frac{$")
+    assert not any(word in markup for word in ("<img", "<script", "href"))
+
+
+def test_prices_and_paragraphs_read_as_typed():
+    page = Harness()
+    page.upload("lesson.json", (Path(__file__).parents[1] / "samples" / "lesson-dollars.json").read_bytes())
+    assert page.controls["lesson.text"]["markup"] == "It costs $5 or $10.<br><br>Second paragraph."
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        *((prices, prices) for prices in ("from $5-$10", "5$ or 10$", "5 $ or 10 $")),
+        ("$5 buys the gain $L$.", "$5 buys the gain [L]."),
+        ("$a$, $0.4$ and $ x_1 = 2 $ and $ L $", "[a], [0.4] and [ x_1 = 2 ] and [ L ]"),
+        (r"\$x\$ and $x$", "$x$ and [x]"),
+        ("$x\n\ny$", "$x<br><br>y$"),
+    ],
+)
+def test_which_dollar_signs_enclose_a_formula(monkeypatch, text, shown):
+    monkeypatch.setattr(typeset, "formula", "[{}]".format)
+    assert typeset.prose(text) == shown
+
+
+@pytest.mark.parametrize("lab", observers.LABS)
+def test_presentation_mode_offers_what_each_task_needs_and_no_more(lab):
+    page = Harness()
+    for event in (("lab", lab), ("present",), ("lesson",)):
+        page.send(*event)
+    for step in lessons.built_in(lab).steps:
+        assert "$" not in page.controls["lesson.text"]["markup"]
+        assert ("gain" in page.controls) == ("L" in page.result.design)
+        offered = {found[0] for key in page.controls if (found := re.match(r"(system|observer|run)\.\w+", key))}
+        assert all(step.task and step.task.frees(*key.split(".")) for key in offered)
+        if step.task:
+            solution = step.task.solution
+            changed = {
+                f"{section}.{key}"
+                for section in ("system", "observer", "run")
+                for key in solution[section]
+                if solution[section][key] != step.document[section].get(key)
+            }
+            assert ({"observer.method"} if "observer.method" in changed else changed) <= offered, step.title
+        page.send("key", "next")

@@ -1,0 +1,125 @@
+"""Users' files and scripts on their way into the page, and downloads on their way out."""
+
+import base64
+import codecs
+import io
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.io import savemat
+
+from observers._door import limits
+from tests.dashboard.harness import Harness
+
+SCRIPT = "k = 4; m = 2;\nA = [0 1 0; -k/m 0 1; 0 0 -1];\nB = [0; 0; 1/m];\nC = [1 0 0];\n"
+MILLIS = b"booting\ntime,y1,u1\n0,1.5,0\n10,1.25,0\n20,,1\n30,0.5,1\n"
+
+
+def mat(**variables):
+    content = io.BytesIO()
+    savemat(content, variables)
+    return content.getvalue()
+
+
+def cells(page, key):
+    return re.findall(r"<t[dh]>(.*?)</t[dh]>", page.controls[key]["markup"])
+
+
+def test_a_model_file_replaces_the_plant_and_says_which_variables_it_used():
+    page = Harness()
+    page.upload("plant.mat", mat(A=np.diag([0.5, 0.9, 1.1]), C=np.ones((2, 3)) + np.eye(2, 3), Ts=0.1))
+    assert (page.result.design["L"].shape, page.result.scenario.dt, page.result.verdict.holds) == ((3, 2), 0.1, True)
+    assert "Ts" in page.controls["notice.text"]["text"]
+
+
+def test_rival_plants_are_offered_and_none_is_guessed():
+    page = Harness()
+    before = page.document
+    plants = {name: {"A": [[0, 1], [-k, -1]], "C": [[1, 0]]} for name, k in (("soft", 2), ("stiff", 50))}
+    page.upload("two.mat", mat(**plants))
+    assert page.document is before
+    for name, k in (("stiff", 50), ("soft", 2)):
+        page.send(next(key for key, one in page.controls.items() if one.get("label", "").startswith(name)))
+        assert page.result.scenario.system["A"][1, 0] == -k
+        assert name in page.notice
+        page.send("notice.plants")
+
+
+def test_the_preview_shows_what_was_understood_and_follows_the_time_unit():
+    page = Harness()
+    page.upload("millis.txt", MILLIS)
+    assert "4 rows" in page.controls["data.about"]["text"]
+    assert cells(page, "data.preview")[:6] == ["time", "y1", "u1", "0", "1.5", "0"]
+    page.send("data.time_unit", "ms")
+    assert "milliseconds" in page.controls["data.about"]["text"]
+    assert cells(page, "data.understood")[6:12] == ["0.01", "1.25", "0", "0.02", "missing", "1"]
+    page.send("data.use")
+    assert_allclose(page.result.time, [0, 0.01, 0.02, 0.03])
+
+
+def test_data_cannot_be_used_while_a_column_is_unmatched():
+    page = Harness()
+    page.upload("log.csv", b"time,left,right\n0,1,5\n1,2,6\n")
+    assert page.controls["data.use"]["disabled"]
+    assert "y1" in page.controls["data.problem"]["text"]
+    page.send("data.column.y1", "right")
+    page.send("data.column.u1", "left")
+    page.send("data.use")
+    assert page.result.y[:, 0].tolist() == [5, 6]
+
+
+def test_a_recording_comes_from_a_mat_file():
+    page = Harness()
+    page.upload("run.mat", mat(t=np.arange(5) / 10, y=[5.0, 4, 3, 2, 1], u=np.zeros(5)))
+    page.send("data.use")
+    assert page.result.y[:, 0].tolist() == [5, 4, 3, 2, 1]
+
+
+def send_piece(page, content, start, stop):
+    piece = base64.b64encode(content[start:stop]).decode()
+    page.send("open", {"name": "plant.mat", "size": len(content), "offset": start, "content": piece}, wait=False)
+
+
+@pytest.mark.parametrize("cancelled", [False, True])
+def test_a_file_arrives_in_pieces_with_progress_unless_cancelled(cancelled):
+    page = Harness()
+    content = mat(A=-np.diag([1, 2, 3]), C=np.ones((1, 3)))
+    send_piece(page, content, 0, len(content) // 2)
+    assert page.controls["progress"]["value"] == pytest.approx(0.5, abs=0.02)
+    if cancelled:
+        page.send("cancel")
+    send_piece(page, content, page.told[-1]["piece"], None)
+    page.run_until(lambda: not page.busy)
+    assert page.sizes()["n"] == (2 if cancelled else 3)
+    assert "progress" not in page.controls
+
+
+def test_reading_a_long_table_shows_progress_in_its_dialog_and_can_be_cancelled():
+    page = Harness()
+    before = page.document
+    page.upload("long.csv", b"time,y1,u1\n" + b"".join(b"%d,1 V,0\n" % k for k in range(600_000)), wait=False)
+    page.run_until(lambda: "progress" in page.controls and "data.use" in page.controls)
+    assert "cancel" in [one["id"] for one in page.controls["dialog.heading"]["children"]]
+    page.send("cancel")
+    assert not page.controls.keys() & {"data.use", "progress"}
+    assert page.document is before
+
+
+def test_a_saved_file_that_open_would_refuse_comes_with_a_warning(monkeypatch):
+    page = Harness()
+    page.send("save")
+    assert page.notice == ""
+    monkeypatch.setattr(limits, "UPLOAD_BYTES", len(page.downloaded()) - 1)
+    page.send("save")
+    assert "Open takes at most" in page.notice
+
+
+def test_a_csv_download_tells_a_spreadsheet_its_encoding():
+    page = Harness()
+    page.send("labels.states", "θ; ω")
+    page.send("export")
+    page.send("export.csv")
+    assert page.downloaded().startswith(codecs.BOM_UTF8)
+    assert "θ" in page.downloaded().decode()
