@@ -4,7 +4,7 @@ from functools import partial
 
 from dashboard import ui
 from dashboard.controls.parts import shows
-from dashboard.documents import editing
+from dashboard.documents import editing, wording
 from dashboard.lessons import Step
 from dashboard.render import report, typeset
 from dashboard.state.jobs import Jobs
@@ -34,7 +34,8 @@ def status(stores: Stores) -> list[Control]:
 
 def _verdict(stores: Stores) -> Control:
     if error := stores.results.error:
-        return ui.note("stale", f"Plots show the last good values. {error}", "verdict stale", role="alert")
+        cause = wording.refusal(stores.work.document, error)
+        return ui.note("stale", f"Plots show the last good values. {cause}", "verdict stale", role="alert")
     result = stores.results.frame.result
     verdict = result.verdict
     events = [event for event in result.events if event not in verdict.reason]

@@ -76,7 +76,7 @@ class Editor:
             self._key,
             field.about,
             wording.line(field, value),
-            lambda typed: self._put(wording.from_line(field, typed)),
+            lambda typed: self._put(wording.from_line(field, typed, self._value())),
             error=error,
             hint=_EXAMPLES.get(field.kind, ""),
             style="short" if numeric else "wide",

@@ -31,7 +31,7 @@ def recording(stores: Stores) -> list[Control | None]:
     body: list[Control | None] = []
     if table:
         statement = understood.statement if understood else table.statement
-        body.append(ui.note("data.about", " ".join([f"{recorded.file_name}:", *statement])))
+        body.append(ui.note("data.about", " ".join(statement)))
         body.append(_preview("data.preview", "In the file", table.columns, table.preview()))
         body.append(_roles(recorded))
     body.append(_settings(recorded))
@@ -60,13 +60,12 @@ def _preview(key: str, title: str, names: list[str], rows: list[list[str]]) -> C
 def _roles(recorded: Recorded) -> Control:
     assert recorded.table
     assert recorded.plant
-    found = recordings.match(recorded.table, recorded.plant)
+    found = recordings.match(recorded.table, recorded.plant, recorded.columns)
     options = {"": "(none)"} | {column: column for column in recorded.table.columns}
     choosers = []
     for role, name in recordings.roles(recorded.plant).items():
-        matched = found[role][0] if len(found[role]) == 1 else ""
+        chosen = found[role][0] if len(found[role]) == 1 else ""
         label = role if name == role else f"{role} ({name})"
-        chosen = recorded.columns.get(role, matched)
         choosers.append(ui.select(f"data.column.{role}", label, chosen, options, partial(recorded.assign, role)))
     return ui.group("data.columns", choosers, "row", label="Which column is which (the true states are optional)")
 

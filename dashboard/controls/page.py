@@ -113,6 +113,7 @@ class Page:
             "dark": self.dark,
             "presenting": self.presenting,
             "stale": self.stores.results.error,
+            "computing": self.stores.jobs.live.progress,  # what shows is of an earlier document, and not just briefly
             "busy": self.stores.jobs.busy,
         }
         return " ".join(name for name, on in states.items() if on)

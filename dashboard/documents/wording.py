@@ -6,7 +6,7 @@ from typing import Any
 
 from dashboard.documents import editing
 from observers import ObserverError
-from observers._door import Field, arrays, pole_text, show
+from observers._door import SECTIONS, Field, arrays, paths, show
 
 _SYMBOLS = {"xhat0": "x̂0", "phi": "φ", "gamma": "γ"}
 _SEPARATORS = {"signal": "; ", "poles": ", ", "sequences": " | "}
@@ -15,6 +15,14 @@ _LONGEST_LIST = 400
 
 def symbol_of(field: Field) -> str:
     return _SYMBOLS.get(field.name, field.name)
+
+
+def refusal(document: editing.Document, error: ObserverError) -> str:
+    """With the entry at fault named as the form names it."""
+    section, _, name = error.field.partition(".")
+    if section not in SECTIONS or not (field := paths.declared(document, section).get(name)):
+        return str(error)
+    return f"{symbol_of(field) if field.kind in editing.GRIDS else field.about}: {error.cause}"
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -48,9 +56,19 @@ def matrix(rows: list[list[Any]]) -> str:
 
 
 def _pole(value: Any) -> str:
-    pole = arrays.pole("", value)
-    short = show(pole, 6)
-    return short if complex(short) == pole else str(pole_text(pole))
+    return show(arrays.pole("", value), 6)
+
+
+def _poles(text: str, before: Any) -> Any:
+    """A pole that was left as the line showed it keeps the digits that were not shown."""
+    if not isinstance(before, list):
+        return text
+    with suppress(ObserverError):
+        rounded = {_pole(pole): pole for pole in before if complex(_pole(pole)) != arrays.pole("", pole)}
+        words = arrays.pole_words(text)
+        if rounded.keys() & set(words):
+            return [rounded.get(word, word) for word in words]
+    return text
 
 
 def line(field: Field, value: Any) -> str:
@@ -65,9 +83,11 @@ def line(field: Field, value: Any) -> str:
     return exact(value, _SEPARATORS.get(field.kind, " "))
 
 
-def from_line(field: Field, text: str) -> Any:
+def from_line(field: Field, text: str, before: Any) -> Any:
     if not text.strip():
         return None
+    if field.kind == "poles":
+        return _poles(text, before)
     if field.kind in editing.NUMBERS:
         return editing.typed(text)
     if field.kind == "constants":

@@ -34,6 +34,7 @@ class Keeper:
         self._jobs = jobs
         self._greeted = False
         self._outdated = True
+        self._text = ""
         self._blobs = Blobs()
         self._pinned: Document | None = None  # kept apart from the ghost, which takes a while to come back
         self._unread: list[str] = []
@@ -58,6 +59,9 @@ class Keeper:
         last = self._blobs
         blobs = self._blobs = Blobs(last)
         text = json.dumps(self._memory(blobs))
+        if text == self._text:
+            return None
+        self._text = text
         if blobs.left_out and not last.left_out:
             self._view.say(f"{self._view.notice} {_TOO_LARGE}".strip())
         return {

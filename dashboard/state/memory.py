@@ -21,6 +21,7 @@ FORMAT = 2
 BLOB_BUDGET = 15_000_000  # characters; all blobs come back in one message, and Bokeh takes at most 20 MiB
 UNREADABLE = (ObserverError, LookupError, TypeError, AttributeError, ValueError)
 LEFT_OUT = ""  # in place of the hash of recorded data that did not fit
+_PER_NUMBER = 8 * 4 / 3  # characters: a double, in base 64
 _FORMAT_1_DATA = "format 1"
 
 
@@ -62,6 +63,9 @@ class Blobs:
         """The document with a hash in place of its recorded data."""
         if "data" not in document:
             return document
+        if sum(np.size(column) for column in document["data"].values()) * _PER_NUMBER > BLOB_BUDGET:
+            self.left_out = True
+            return {**document, "data": LEFT_OUT}
         return {**document, "data": self.add(document["data"], packed_data)}
 
 

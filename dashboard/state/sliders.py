@@ -162,17 +162,18 @@ class Sliders(Store):
         if stored:
             label = stored.get("label") or label
             return Slider(path, label, value, stored["min"], stored["max"], stored.get("log", False), whole)
-        if declared := self._work.hints.ranges.get(path):
-            fitted = declared(value, self._results.frame.result)
-        else:
-            fitted = _natural_range(field, index, suffix, value)
-        if self._is_cramped(path, value):
-            self._ranges[path] = fitted
+        if self._needs_range(path, value):
+            if declared := self._work.hints.ranges.get(path):
+                self._ranges[path] = declared(value, self._results.frame.result)
+            else:
+                self._ranges[path] = _natural_range(field, index, suffix, value)
         return Slider(path, label, value, *self._ranges[path], whole=whole)
 
-    def _is_cramped(self, path: str, value: float) -> bool:
-        """A range holds while its slider moves. One that is let go at its end gets more room."""
+    def _needs_range(self, path: str, value: float) -> bool:
+        """A range holds while its slider moves. Let go at its end, it gets more room. A time follows the run."""
         if path not in self._ranges:
             return True
         low, high = self._ranges[path]
-        return not (low <= value <= high if self._work.dragging else low < value < high)
+        if self._work.dragging:
+            return not low <= value <= high
+        return not low < value < high or path in self._work.hints.playable

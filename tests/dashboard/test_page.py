@@ -130,7 +130,8 @@ def test_a_stale_gain_is_marked_and_a_small_entry_is_not_shown_as_zero():
     page.send("system.A", {"text": "[0 1e-14; 0 0]"})
     assert page.controls["gain"]["text"] == "L = [6;\n1.3e15]"  # s^2 + 6 s + 13
     assert "stale" not in page.controls["gain"]["style"]
-    page.cell("system.A", 0, 0, "x")
+    page.send("run.measurement_noise", "-1")
+    assert "values. Sensor noise σ: " in page.controls["stale"]["text"]
     assert "stale" in page.controls["gain"]["style"]
 
 
@@ -142,6 +143,25 @@ def test_editing_a_matrix_or_the_poles_as_text_keeps_every_digit():
     page.send("system.A", {"text": page.controls["system.A"]["text"]})
     page.send("observer.poles", page.controls["observer.poles"]["value"])
     assert page.result.scenario == before
+
+
+def test_a_verdict_is_greyed_while_a_long_design_replaces_it(monkeypatch):
+    page, gate, compute = Harness(), threading.Event(), frame.compute
+    monkeypatch.setattr(frame, "compute", lambda *given: gate.wait() and compute(*given))
+    page.send("run.duration", "3", wait=False)
+    page.run_until(lambda: "computing" in page.updates[-1].get("look", ""))
+    gate.set()
+    page.run_until(lambda: not page.busy)
+    assert page.updates[-1]["look"] == ""
+
+
+def test_the_slider_of_a_time_spans_the_run():
+    page = Harness("riccati/oscillator")
+    page.send("view.plot", "sweep")
+    page.stores.work.put("view", "sliders", None)
+    page.send("observer.freeze_at", "0.5")
+    page.send("run.duration", "40")
+    assert page.controls["slider:observer.freeze_at"]["max"] == 40
 
 
 def test_every_pole_can_be_put_on_a_slider():
