@@ -59,6 +59,7 @@ def kalman(A, C, Q, R, L, discrete):
     return doubles(L), doubles(P)
 
 
+@mp.workdps(250)  # an unstable mode without noise grows before it is caught
 def riccati_at(A, C, Q, R, P0, t, discrete):
     """P(t), by the recursion or from the Hamiltonian's exponential."""
     A, C, Q, R, P = map(wide, (A, C, Q, R, P0))

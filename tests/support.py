@@ -1,5 +1,7 @@
 """What many tests share."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import strategies
@@ -7,6 +9,7 @@ from scipy import linalg
 
 import observers
 
+SAMPLES = Path(__file__).parent / "samples"
 randoms = strategies.integers(0, 2**31).map(np.random.default_rng)
 
 

@@ -1,9 +1,9 @@
-"""Whether a model explains a recording, judged from the innovations without knowing the noise levels.
+"""Whether a model explains a recording, judged from an observer's innovations without knowing the noise levels.
 
 If the model is right and the noises are white, the innovations are noise filtered by the error's poles, whatever the
-gain. Undo those n poles and what is left forgets everything in n + 1 samples, the start included. So if older
-innovations and inputs still predict it, the model misses something. Means over blocks of samples obey the same law,
-and bring out a slow mismatch from under fast noise, so each block length is tried.
+gain. Undo those n poles and what is left forgets everything in n + 1 samples. So if older innovations, or the inputs,
+still predict it, the model misses something. Means over blocks of samples obey the same law, and bring out a slow
+mismatch from under fast noise, so each block length is tried.
 """
 
 from dataclasses import dataclass
@@ -15,14 +15,28 @@ from observers._base.arrays import Array
 from observers._base.checks import Check
 
 _NAME = "model explains the data"
-_FALSE_ALARM = 1e-6  # for each output and block length
-_PREDICTED = 0.3  # the share of the variance that the past must explain; gaps and coloured noise explain a little
-_MATERIAL = 0.03  # of the output: no real model is exact, and a smaller mismatch passes
-_FORGOTTEN = 1e-4  # a pole that shrinks this much within a block needs no undoing
-_SETTLED = 1e-6  # how far the start must have decayed where the poles are known only roughly
+_FALSE_ALARM = 1e-4  # for each output and block length; the true chance is far lower, as freedom is undercounted
+_PREDICTED = 0.25  # the share of the variance that the past must explain; gaps and coloured noise explain a little
+_MATERIAL = 0.05  # of the output: no real model is exact, and a smaller mismatch passes
+_FORGOTTEN = 1e-2  # a pole that shrinks this much within a block adds nothing to the memory
+_SETTLED = 1e-4  # of the output: how far the observer's start must have decayed
+_FED_BACK = 0.7  # an input is under feedback if the outputs shrink its prediction error to this share of the variance
 _LAGS = 4  # enough to predict two tones
-_FEWEST = 24  # blocks
-_MOST = 20_000  # blocks: more would only cost time
+_FEWEST, _MOST = 24, 20_000  # blocks; more would only cost time
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Evenly sampled innovations, NaN where unknown, of an observer with the discrete ``poles``, its start removed.
+
+    ``slip`` is as large as the part of them that guessing between the samples may have caused.
+    """
+
+    innovations: Array
+    slip: Array
+    y: Array
+    u: Array
+    poles: Array
 
 
 @dataclass(frozen=True)
@@ -36,91 +50,118 @@ class _Finding:
         return self.chance < _FALSE_ALARM and self.predicted > _PREDICTED and self.share > _MATERIAL
 
 
-def check(time: Array, y: Array, u: Array, innovations: Array, poles: Array, discrete: bool, exact: bool) -> Check:
-    """``poles`` are the error's: ``exact`` ones, or only those it has in the end."""
-    steps = np.diff(time)
-    h = float(np.median(steps)) if len(steps) else 1.0
-    with np.errstate(all="ignore"):
-        poles = np.asarray(poles, complex) if discrete else np.exp(np.asarray(poles, complex) * h)
-    if not (np.abs(poles) < 1).all() or np.isinf(innovations).any():
-        return Check(_NAME, "undecided", "An observer that does not converge cannot tell whether the model fits.")
-    exact = exact and not np.isnan(y).any() and np.allclose(steps, h, rtol=1e-3, atol=0)
-    kept = slice(0 if exact else _settling(poles, len(time) // 2), None)
-    findings = [
-        (finding, j)
-        for j in range(y.shape[1])
-        for finding in _findings(y[kept, j], u[kept], innovations[kept, j], poles, discrete, exact)
-    ]
+def untested(why: str) -> Check:
+    return Check(_NAME, "undecided", f"Whether the model explains the data is not tested: {why}.")
+
+
+def check(time: Array, y: Array, u: Array, innovations: Array, poles: Array, discrete: bool) -> Check:
+    """From the innovations of any observer whose error has about these poles, once its start has died away."""
+    h = float(np.median(np.diff(time))) if len(time) > 1 else 1.0
+    poles = np.asarray(poles, complex) if discrete else np.exp(np.asarray(poles, complex) * h)
+    slowest = np.abs(poles).max(initial=np.finfo(float).tiny)
+    if not slowest < 1:
+        return untested("the observer does not converge")
+    filled = np.where(np.isnan(innovations) | np.isnan(y), 0.0, innovations)
+    start = max(np.abs(one).max() / (_size(output) or np.inf) for one, output in zip(filled.T, y.T, strict=True))
+    settling = np.log(_SETTLED / max(start, _SETTLED)) / np.log(slowest) + 2 * len(poles)
+    kept = slice(int(min(settling, len(y))), None)
+    # A continuous observer draws straight lines between samples, which may be half a sample off the truth.
+    slip = np.zeros(y.shape) if discrete else np.nan_to_num(np.diff(y - filled, axis=0, prepend=np.nan)) / 2
+    return judged(Residuals(filled[kept], slip[kept], y[kept], u[kept], poles))
+
+
+def judged(residuals: Residuals) -> Check:
+    if len(residuals.y) < _FEWEST:
+        return untested("the recording is too short")
+    free = _is_free(residuals.u, residuals.y)
+    findings = [(found, j) for j in range(residuals.y.shape[1]) for found in _findings(residuals, j, free)]
     if not findings:
-        return Check(_NAME, "undecided", "There are too few samples to tell whether the model explains the data.")
-    if contradictions := [(finding.share, j) for finding, j in findings if finding.contradicts]:
+        return untested("the recording is too short")
+    if contradictions := [(found.share, j) for found, j in findings if found.contradicts]:
         share, j = max(contradictions)
+        size = f"about {share:.0%} of" if share < 2 else "larger than"
         reason = (
             f"The model does not explain the data: the innovations of y{j + 1} follow a pattern that noise would not "
-            f"make, about {share:.0%} of that output. Check the matrices, the units and the inputs, or look for an "
-            "offset or a disturbance."
+            f"make, {size} that output. Check the matrices, units and inputs, or look for an offset or a disturbance."
         )
         return Check(_NAME, "fails", reason, share, j + 1)
-    reason = f"The innovations show no pattern that noise would not make and that reaches {_MATERIAL:.0%} of an output."
-    return Check(_NAME, "holds", reason)
+    share = max(_share(*pair) for pair in zip(residuals.innovations.T, residuals.y.T, strict=True))
+    reason = f"The model's predictions miss an output by at most {share:.1%}, in no pattern that rules out noise."
+    if share <= _MATERIAL:
+        reason = f"The model's predictions miss an output by at most {share:.1%}."
+    return Check(_NAME, "holds", reason, share)
 
 
-def _settling(poles: Array, most: int) -> int:
-    slowest = np.abs(poles).max(initial=0)
-    steps = np.log(_SETTLED) / np.log(slowest) if slowest > 0 else 0
-    return int(min(most, steps + 2 * len(poles)))
+def _share(innovations: Array, output: Array) -> float:
+    size = _size(output)
+    return float(np.sqrt(np.nanmean(innovations**2)) / size) if size else 0.0
 
 
-def _findings(y: Array, u: Array, innovations: Array, poles: Array, discrete: bool, exact: bool) -> list[_Finding]:
-    there = ~np.isnan(innovations) & ~np.isnan(y)
-    if there.sum() < _FEWEST:
-        return []
-    y = np.interp(np.arange(len(y)), np.flatnonzero(there), y[there])
-    innovations = np.where(there, innovations, 0.0)
-    if not exact and _is_fading(innovations):
-        return [_Finding(1.0, 0.0, 0.0)]
-    # A continuous observer draws straight lines between samples, which may be half a sample off the truth.
-    lag = np.zeros(len(y)) if discrete else np.gradient(y - innovations) / 2
-    table = np.column_stack([innovations, y - y.mean(), lag, np.full(len(y), y.mean()), u])
+def _size(output: Array) -> float:
+    """Its deviation; an output that barely moves is measured against a tenth of its level."""
+    output = output[~np.isnan(output)]
+    return float(max(output.std(), abs(output.mean()) / 10)) if output.size else 0.0
+
+
+def _lagged(columns: Array, first: int, nearest: int, count: int) -> Array:
+    """For each row from ``first`` on, ``count`` earlier rows side by side, beginning ``nearest`` back."""
+    return np.hstack([columns[first - back : len(columns) - back] for back in range(nearest, nearest + count)])
+
+
+def _fitted(regressors: Array, target: Array) -> Array:
+    regressors = np.column_stack([regressors, np.ones(len(target))])
+    sizes = np.abs(regressors).max(axis=0)
+    regressors = regressors / np.where(sizes > 0, sizes, 1)
+    return np.asarray(regressors @ np.linalg.lstsq(regressors, target, rcond=1e-10)[0])
+
+
+def _is_free(u: Array, y: Array) -> bool:
+    """Whether the inputs ignore the outputs. Under feedback the recent ones share the innovations' noise."""
+    u, y = u[:_MOST], y[:_MOST]
+    own, seen = _lagged(u, _LAGS, 1, _LAGS), _lagged(y, _LAGS, 0, _LAGS + 1)
+    rows = ~np.isnan(seen).any(axis=1)
+    if not u.size or rows.sum() < 4 * (own.shape[1] + seen.shape[1]):
+        return False
+    target = u[_LAGS:][rows]
+    alone, helped = (target - _fitted(known[rows], target) for known in (own, np.hstack([own, seen])))
+    return bool((helped.var(axis=0) >= _FED_BACK * alone.var(axis=0)).all())
+
+
+def _findings(residuals: Residuals, j: int, free: bool) -> list[_Finding]:
+    size, poles = _size(residuals.y[:, j]), residuals.poles
+    table = np.column_stack([residuals.innovations[:, j], residuals.slip[:, j], residuals.u])
     found = []
-    while len(table) >= _FEWEST:
-        alive = poles[np.abs(poles) > _FORGOTTEN]
-        if len(table) <= _MOST and (finding := _regression(table, alive, len(poles))):
-            found.append(finding)
+    while len(table) >= _FEWEST and not np.isnan(residuals.y[:, j]).all():
+        if len(table) <= _MOST:
+            found += _regressions(table, poles, free, size)
         table = (table[:-1:2] + table[1::2]) / 2
         poles = poles**2
     return found
 
 
-def _is_fading(innovations: Array) -> bool:
-    """Then they are what is left of the start, which poles that are only roughly known do not undo."""
-    early, _, late = (np.sqrt(np.mean(part**2)) for part in np.array_split(innovations, 3))
-    return bool(late < early / 3)
-
-
-def _regression(table: Array, poles: Array, order: int) -> _Finding | None:
-    """Predict the innovations, with ``poles`` undone, from what lies beyond their memory."""
-    innovations, y, lag, level = table[:, :4].T
-    memory = min(order, len(poles) + 1) + 1
-    past = np.column_stack([innovations, table[:, 4:]])
+def _regressions(table: Array, poles: Array, free: bool, size: float) -> list[_Finding]:
+    """Predict the innovations, with ``poles`` undone, from what lies beyond their memory, and from free inputs."""
+    innovations, slip, u = table[:, 0], table[:, 1], table[:, 2:]
+    memory = int((np.abs(poles) > _FORGOTTEN).sum()) + 1
     first = memory + _LAGS
-    unknowns = _LAGS * past.shape[1] + 1
-    # Neighbouring rows share noise, so they count for fewer.
-    freedom = (len(table) - first) / memory - unknowns
-    if freedom < 2:
-        return None
-    undo = np.atleast_1d(np.poly(poles)).real
-    target, signal, slip = (np.convolve(column, undo)[first : len(table)] for column in (innovations, y, lag))
-    lagged = [past[first - memory - back : len(table) - memory - back] for back in range(1, _LAGS + 1)]
-    regressors = np.column_stack([*lagged, np.ones(len(target))])
-    sizes = np.abs(regressors).max(axis=0)
-    regressors = regressors / np.where(sizes > 0, sizes, 1)
-    fitted = regressors @ np.linalg.lstsq(regressors, target, rcond=1e-8)[0]
-    total, explained = target @ target, fitted @ fitted
-    # An output that barely moves is measured against a tenth of its level.
-    output = max(np.linalg.norm(signal), np.linalg.norm(level) * abs(undo.sum()) / 10)
-    if not total or not output:
-        return _Finding(1.0, 0.0, 0.0)
-    predicted = min(explained / total, 1.0)
-    chance = special.betainc(freedom / 2, unknowns / 2, 1 - predicted)
-    return _Finding(float(chance), predicted, float((np.sqrt(explained) - np.linalg.norm(slip)) / output))
+    if len(table) <= first:
+        return []
+    undo = np.atleast_1d(np.poly(poles[np.abs(poles) > _FORGOTTEN])).real
+    target = np.convolve(innovations, undo)[first : len(table)]
+    candidates = [_lagged(np.column_stack([innovations, u]), first, memory + 1, _LAGS), np.zeros((len(target), 0))]
+    if free:
+        candidates.append(_lagged(u, first, 0, memory + 2))
+    found = []
+    for regressors in candidates:
+        rows = ~np.isnan(target) & ~np.isnan(regressors).any(axis=1)
+        unknowns = regressors.shape[1] + 1
+        freedom = rows.sum() / memory - unknowns  # neighbouring rows share noise, so they count for fewer
+        if freedom < 2:
+            continue
+        known = target[rows]
+        fitted = _fitted(regressors[rows], known)
+        predicted = min(fitted @ fitted / (known @ known or 1), 1.0)
+        chance = special.betainc(freedom / 2, unknowns / 2, 1 - predicted)
+        pattern = np.sqrt(predicted * np.nanmean(innovations**2)) - np.sqrt(np.mean(slip**2))
+        found.append(_Finding(float(chance), predicted, float(pattern / max(size, np.finfo(float).tiny))))
+    return found

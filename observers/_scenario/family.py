@@ -23,8 +23,8 @@ class Outcome:
 
     ``verdict`` is the design's claim, which ``verdict.compose`` weighs against the rest. The claim is withdrawn
     unless all ``premises`` hold, and refuted if any ``evidence`` fails or the error's norm passes ``envelope`` at
-    some instant. With ``error_poles`` a recording's innovations are tested against the model; ``time_invariant`` says
-    that those poles are exactly the error's, and ``residuals`` stand in for innovations that the observer makes zero.
+    some instant. With ``error_poles`` a recording's innovations are tested against the model, or ``residuals`` where
+    the observer makes its innovations zero.
     """
 
     design: Mapping[str, Any]
@@ -36,7 +36,6 @@ class Outcome:
     evidence: tuple[Check, ...] = ()
     envelope: Array | None = None
     error_poles: Array | None = None
-    time_invariant: bool = False
     residuals: Array | None = None
 
 

@@ -42,7 +42,7 @@ def compose(scenario: Scenario, outcome: Outcome) -> tuple[tuple[Check, ...], Ch
 
 def _fit(scenario: Scenario, outcome: Outcome, run: Trajectory, poles: Array) -> Check:
     residuals = run.innovations if outcome.residuals is None else outcome.residuals
-    return adequacy.check(run.time, run.y, run.u, residuals, poles, scenario.dt > 0, outcome.time_invariant)
+    return adequacy.check(run.time, run.y, run.u, residuals, poles, scenario.dt > 0)
 
 
 def _weighed(claim: Check, refutations: list[str], doubts: list[str]) -> Check:

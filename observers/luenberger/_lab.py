@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from observers._base import gaps, recording, structure
+from observers._base import arrays, gaps, probe, recording, structure
 from observers._base.arrays import Array
 from observers._base.checks import Check
 from observers._base.errors import ObserverError
 from observers._base.experiment import Trajectory
+from observers._base.recording import Recording
 from observers._scenario import fields
 from observers._scenario.family import Family, Outcome
 from observers._scenario.fields import Context, Field
@@ -71,19 +72,18 @@ def _compute(scenario: Scenario) -> Outcome:
         key: getattr(design, key) for key in ("L", "eigenvalues", "P", "L_filter") if getattr(design, key) is not None
     }
     plant, visibility = structure.visibility(A, C)
-    evidence: tuple[Check, ...] = ()
-    if scenario.data and np.isnan(scenario.data.y).any() and design.verdict.holds:
-        maps, kinds = recording.error_maps(A, C, design.L, scenario.data.time, scenario.data.y, scenario.dt > 0)
-        evidence = (gaps.check(maps, kinds, scenario.data.time),)
-    return Outcome(
-        {**values, "plant_eigenvalues": plant.astype(complex), "visibility": visibility},
-        design.checks,
-        design.verdict,
-        run,
-        evidence=evidence,
-        error_poles=design.eigenvalues,
-        time_invariant=True,
-    )
+    values |= {"plant_eigenvalues": plant.astype(complex), "visibility": visibility}
+    evidence = _evidence(scenario, design, scenario.data) if scenario.data else ()
+    return Outcome(values, design.checks, design.verdict, run, evidence=evidence)
+
+
+def _evidence(scenario: Scenario, design: _design.Design, data: Recording) -> tuple[Check, ...]:
+    A, B, C, D = (scenario.system[key] for key in "ABCD")
+    fit = probe.check(A, arrays.input_matrix(B, len(A)), C, D, scenario.dt, data)
+    if not (np.isnan(data.y).any() and design.verdict.holds):
+        return (fit,)
+    maps, kinds = recording.error_maps(A, C, design.L, data.time, data.y, scenario.dt > 0)
+    return gaps.check(maps, kinds, data.time), fit
 
 
 FAMILY = Family(

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from observers._base import arrays, limits
+from observers._base import arrays, limits, probe
 from observers._base.arrays import Array
 from observers._base.experiment import Experiment
 from observers._scenario import fields
@@ -60,13 +60,14 @@ def _compute(scenario: Scenario) -> Outcome:
     )
     values = {"P0": design.P[0], "time": design.time, **{key: getattr(design, key) for key in _DESIGN}}
     series: dict[str, Any] = {"P": design.P, "gap": design.gap, "unsafe": design.unsafe}
-    outcome = Outcome(values, design.checks, design.verdict, None, series, error_poles=design.eigenvalues)
+    outcome = Outcome(values, design.checks, design.verdict, None, series)
     if scenario.data:
         B = arrays.input_matrix(scenario.system["B"], n)
         xhat0 = arrays.start("xhat0", scenario._settings()["xhat0"], n)
         followed = follow(Model.read(*_model(scenario), scenario.dt), design, B, xhat0, scenario.data)
         series["P"] = followed.P
-        return replace(outcome, trajectory=followed.trajectory, evidence=followed.evidence)
+        fit = probe.check(scenario.system["A"], B, scenario.system["C"], None, scenario.dt, scenario.data)
+        return replace(outcome, trajectory=followed.trajectory, evidence=(*followed.evidence, fit))
     if not scenario.run:
         return outcome
     filters = simulate(
