@@ -1,7 +1,6 @@
 """Validation of numbers, matrices and poles. Every function names the user's field when it refuses."""
 
 import re
-from collections.abc import Sequence
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -11,7 +10,8 @@ from numpy.typing import NDArray
 from observers._base import limits, matrix_text, semidefinite
 from observers._base.checks import show
 from observers._base.errors import ObserverError, quote
-from observers._base.numerals import tidy, typed_number
+from observers._base.notation.readings import Fits, require_rows
+from observers._base.numerals import typed_number, typed_value
 from observers._base.semidefinite import root as root
 
 Array: TypeAlias = NDArray[Any]
@@ -56,28 +56,28 @@ def unmasked(value: Any) -> Any:
     return np.where(value.mask, np.nan, value.data if value.dtype.kind in "iuf" else value.data.astype(object))
 
 
-def _readings(field: str, value: Any, gaps: bool, most: int) -> list[Array]:
-    """``value`` as arrays of one dimension (a flat list, not yet oriented) or two."""
+def _read(field: str, value: Any, fits: Fits, gaps: bool = False, most: int = limits.STATES**2) -> Array:
+    """``value`` in one dimension (a flat list, not yet oriented) or two. ``fits`` settles ambiguous text."""
     if isinstance(value, str):
-        return [np.array(rows[0] if len(rows) == 1 else rows) for rows in matrix_text.readings(field, value)]
+        return np.asarray(matrix_text.matrix(field, value, fits))
     if hasattr(value, "__array__"):
         value = unmasked(value)
         value = np.atleast_1d(np.asarray(value))
         limits.require(field, "the number of entries", value.size, most)
         if value.dtype.kind in "iuf" and value.ndim <= 2:
-            return [value.astype(float)]
+            return np.array(value, float)
         value = value.tolist()
     if not is_list(value):
-        return [np.array([number(field, value)])]
+        return np.array([number(field, value)])
     limits.require(field, "the number of entries", len(value), most)
     nested = [is_list(row) for row in value]
     if any(nested) and not all(nested):
         raise ObserverError(field, "mixes rows and single numbers; give every row as a list")
     rows = value if any(nested) else [value]
-    matrix_text.require_rectangle(field, [len(row) for row in rows])
+    require_rows(field, [len(row) for row in rows])
     limits.require(field, "the number of entries", len(rows) * len(rows[0]), most)
     table = np.array([[_entry(field, i, j, cell, gaps) for j, cell in enumerate(row)] for i, row in enumerate(rows)])
-    return [table if any(nested) else table[0]]
+    return table if any(nested) else table[0]
 
 
 def _entry(field: str, i: int, j: int, cell: Any, gaps: bool) -> float:
@@ -85,8 +85,6 @@ def _entry(field: str, i: int, j: int, cell: Any, gaps: bool) -> float:
         return cell
     if gaps and (cell is None or cell is np.ma.masked):
         return np.nan
-    if isinstance(cell, str):
-        return matrix_text.entry(field, i, j, cell)
     try:
         return number(field, cell)
     except ObserverError as error:
@@ -111,58 +109,57 @@ def _finite(field: str, array: Array, gaps: bool = False) -> Array:
     return array
 
 
-def _only(field: str, fitting: Sequence[Array]) -> Array:
-    if len(fitting) > 1:
-        raise ObserverError(field, "its commas are ambiguous: decimals or separators? Use points, or square brackets")
-    return fitting[0]
-
-
 def matrix(field: str, value: Any, rows: int | None = None, columns: int | None = None) -> Array:
     """A finite real matrix of the given size (None is free). A flat list is oriented by the size that is known."""
-    found = [_oriented(array, rows, columns) for array in _readings(field, value, False, limits.STATES**2)]
-    fitting = [M for M in found if rows in (None, M.shape[0]) and columns in (None, M.shape[1])]
-    if not found[0].size:
+
+    def fits(array: Array) -> bool:
+        height, width = _oriented(array, rows, columns).shape
+        return rows in (None, height) and columns in (None, width)
+
+    M = _oriented(_read(field, value, fits), rows, columns)
+    if not M.size:
         raise ObserverError(field, "is empty; type a matrix such as [1 1; 0 1]")
-    if not fitting:
-        height, width = found[0].shape
-        wanted = (
-            f"be {rows} x {columns}"
-            if rows and columns
-            else f"have {rows} row(s)"
-            if rows
-            else f"have {columns} column(s)"
-        )
+    if not fits(M):
+        height, width = M.shape
+        wanted = f"have {rows} row(s)" if rows else f"have {columns} column(s)"
+        if rows and columns:
+            wanted = f"be {rows} x {columns}"
         hint = "; is it transposed?" if rows in (None, width) and columns in (None, height) else ""
         raise ObserverError(field, f"must {wanted} to match the other matrices, but is {height} x {width}{hint}")
-    limits.require(field, "the number of rows or columns", max(fitting[0].shape), limits.STATES)
-    return _finite(field, _only(field, fitting))
+    limits.require(field, "the number of rows or columns", max(M.shape), limits.STATES)
+    return _finite(field, M)
 
 
 def square(field: str, value: Any) -> Array:
     if is_list(value):
         limits.require(field, "the number of states", len(value), limits.STATES)
-    found = [np.atleast_2d(array) for array in _readings(field, value, False, limits.STATES**2)]
-    fitting = [M for M in found if M.shape[0] == M.shape[1]]
-    if found[0].size and not fitting:
-        raise ObserverError(field, f"must be square, but is {found[0].shape[0]} x {found[0].shape[1]}")
-    return matrix(field, _only(field, fitting or found))
+    M = np.atleast_2d(_read(field, value, lambda array: array.size == len(np.atleast_2d(array)) ** 2))
+    if M.size and M.shape[0] != M.shape[1]:
+        raise ObserverError(field, f"must be square, but is {M.shape[0]} x {M.shape[1]}")
+    return matrix(field, M)
 
 
 def vector(field: str, value: Any, size: int, gaps: bool = False) -> Array:
     """``size`` numbers, given as a row or a column. With ``gaps``, NaN or None marks a missing one."""
-    found = _readings(field, value, gaps, limits.STATES**2)
-    fitting = [array for array in found if array.size == size and size in array.shape]
-    if not fitting:
-        raise ObserverError(
-            field, f"must be a list of {size} number(s), but has {' x '.join(map(str, found[0].shape))}"
-        )
-    return _finite(field, fitting[0].reshape(1, size), gaps)[0]
+
+    def fits(array: Array) -> bool:
+        return array.size == size and size in array.shape
+
+    found = _read(field, value, fits, gaps)
+    if not fits(found):
+        raise ObserverError(field, f"must be a list of {size} number(s), but has {' x '.join(map(str, found.shape))}")
+    return _finite(field, found.reshape(1, size), gaps)[0]
 
 
 def samples(field: str, value: Any, width: int, length: int | None = None, gaps: bool = False) -> Array:
     """A row of ``width`` numbers per instant. The time axis is never guessed from the shape."""
-    table = _oriented(_readings(field, value, gaps, limits.SAMPLED_VALUES)[0], None, width)
-    if table.shape[1] != width or not len(table) or length not in (None, len(table)):
+
+    def fits(array: Array) -> bool:
+        instants, columns = _oriented(array, None, width).shape
+        return columns == width and instants > 0 and length in (None, instants)
+
+    table = _oriented(_read(field, value, fits, gaps, limits.SAMPLED_VALUES), None, width)
+    if not fits(table):
         wanted = f"a row of {width} number(s) for each of {'the' if length is None else length} instants"
         raise ObserverError(field, f"must have {wanted}, but is {table.shape[0]} x {table.shape[1]}")
     return _finite(field, table, gaps)
@@ -171,28 +168,26 @@ def samples(field: str, value: Any, width: int, length: int | None = None, gaps:
 def covariance(field: str, value: Any, size: int, definite: bool = False) -> Array:
     """A symmetric positive (semi)definite matrix, forgiving round-off. One number means that times I."""
     if not is_list(value):
-        found = _readings(field, value, False, limits.STATES**2)[-1]
-        value = number(field, found.item()) * np.eye(size) if found.size == 1 else value
+        value = _read(field, value, lambda array: array.size == 1 or array.shape == (size, size))
+        if value.size == 1:
+            value = number(field, value.item()) * np.eye(size)
     return semidefinite.validated(field, matrix(field, value, size, size), definite)
 
 
 def pole_words(text: str) -> list[str]:
-    """Split typed poles into one word each; ``-1±2j`` gives two."""
-    text = re.sub(r"\+/?-", "±", " ".join(tidy(text).strip("[]{} \n").split()))
-    text = re.sub(r" ?([+±-]) (?=[\d.]*\*?[ij]|[ij])|(?<=\d) ?(±) ?", lambda found: found[1] or found[2], text)
-    words = [word for word in re.split(r"[;\s]+|,", text) if word]
-    return [word.replace("±", sign) for word in words for sign in ("+-" if "±" in word else "+")]
+    """Typed poles as one word each; ``-1±2j`` gives two. Text that does not read is only cut up."""
+    try:
+        found = matrix_text.poles("poles", text).tolist()
+    except ObserverError:
+        return re.findall(r"[^\s,;]+", text)
+    return [str(pole).strip("()") if pole.imag else repr(pole.real).removesuffix(".0") for pole in found]
 
 
 def pole(field: str, value: Any) -> complex:
     if is_list(value) and len(value) == 2:
         return complex(number(field, value[0]), number(field, value[1]))
-    if isinstance(value, str) and re.search(r"(?<!p)[ij]", value):
-        text = re.sub(r"[\s*()]", "", tidy(value)).replace("i", "j").replace(",", ".")
-        try:
-            value = complex(re.sub(r"j([\d.]+)$", r"\1j", text))
-        except ValueError:
-            raise ObserverError(field, f"{quote(value)} is not a pole; write it like -2 or -1+2j") from None
+    if isinstance(value, str):
+        value = typed_value(field, value)
     if isinstance(value, complex | np.complexfloating):
         return complex(number(field, value.real), number(field, value.imag))
     return complex(number(field, value))
@@ -201,8 +196,8 @@ def pole(field: str, value: Any) -> complex:
 def poles(field: str, value: Any, count: int) -> Array:
     """``count`` poles, closed under conjugation."""
     if isinstance(value, str):
-        limits.require(field, "the text's length", len(value), 100 * limits.STATES)
-    words = pole_words(value) if isinstance(value, str) else value if is_list(value) else [value]
+        value = matrix_text.poles(field, value, count)
+    words = value if is_list(value) else [value]
     if len(words) != count:
         raise ObserverError(field, f"needs {count} pole(s), one per state, but has {len(words)}")
     found = np.array([pole(field, word) for word in words])

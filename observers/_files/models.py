@@ -1,23 +1,53 @@
 """Plants from files: saved workspaces and scripts."""
 
+import os
+import re
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from observers._base import reading
+from observers._base import limits, reading
+from observers._base.notation.style import SUFFIXES
 from observers._base.workspace import Workspace
 from observers._files import workspaces
 from observers._scenario import plants
 from observers._scenario.plants import Plant, Use
 from observers._scenario.plants import fitted as fitted
 
+_WORKSPACES = (".mat", ".npz")
+MODEL_SUFFIXES = (*_WORKSPACES, *SUFFIXES)
+
 
 def plant(model: Any, use: Use = None) -> Plant:
-    """A scenario's ``system`` from a state-space object, or from the path of a .mat or .npz file."""
+    """A scenario's ``system`` from a file, the text of a script, or a python-control or SciPy state-space object.
+
+    A file is a saved workspace (.mat, .npz) or a script (.m, .py, .jl), which is parsed and never run. Variables are
+    matched by name: A, B, C, D, E, Bw, Cs and dt (or Ts), loose, in a struct or given to ``ss``.
+
+    The result is a dict. Its ``summary`` and ``variables`` tell what was used, and its ``choices`` what else there is.
+    Where several plants could be meant, the ``ObserverError`` has such ``choices`` too. ``use`` takes one of their
+    keys, or names the variables outright, as in ``{"A": "Phi", "C": "H", "dt": "T"}``.
+
+    >>> plant("k = 4; A = [0 1; -k 0]; C = [1 0]")["A"].tolist()
+    [[0.0, 1.0], [-4.0, 0.0]]
+    """
+    if isinstance(model, str) and _is_text(model):
+        return plants.parse_script(model, use)
     if isinstance(model, str | PathLike):
         return parse_model(Path(model).name, reading.read_bytes(model), use)
     return plants.from_object(model)
 
 
+def _is_text(model: str) -> bool:
+    is_file_name = "\n" not in model and (model.lower().endswith(_WORKSPACES) or os.path.exists(model))
+    return bool(re.search(r"[=\n]|\bss\(", model)) and not is_file_name
+
+
 def parse_model(name: str, content: bytes, use: Use = None) -> Plant:
-    return plants.from_workspace(name, Workspace(workspaces.read(name, content)), use)
+    suffix = Path(name).suffix.lower()
+    if suffix in _WORKSPACES or workspaces.recognises(content):
+        return plants.from_workspace(name, Workspace(workspaces.read(name, content)), use)
+    limits.require(name, "the file's size in bytes", len(content), 4 * limits.TEXT_LENGTH)
+    # Letters in an unknown encoding can be only in comments and names, so they change no number.
+    text, _ = reading.decode(name, content)
+    return plants.parse_script(text, use, name, SUFFIXES.get(suffix, ""))

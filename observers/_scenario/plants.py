@@ -1,11 +1,12 @@
 """A scenario's ``system`` from named variables: those of a workspace, a script or a state-space object."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from observers._base import arrays, limits
+from observers._base import arrays, limits, matrix_text
 from observers._base.errors import ObserverError, guarded, quote, unknown
 from observers._base.workspace import Unread, Workspace
 from observers._scenario import candidates
@@ -46,6 +47,26 @@ def from_object(model: Any) -> Plant:
     values["dt"] = np.array(float(getattr(model, "dt", 0) or 0))
     variables = {name: name for name, value in values.items() if value.size or name in "AC"}
     return _built("system", Workspace(values), Candidate("A", variables), [])
+
+
+@guarded
+def is_script(text: str) -> bool:
+    """Whether text gives several matrices of a plant, rather than one value."""
+    if text.count("=") < 2 and not re.search(r"\b(?:d?ss|StateSpace)\(", text):
+        return False
+    try:
+        workspace = matrix_text.workspace("system", text)
+        found = [(one.variables["A"], one.variables["C"]) for one in candidates.find(workspace)]
+    except ObserverError:
+        return False
+    # B or C may instead be a constant that leads up to A, such as a capacitance.
+    pairs = [pair for pair in (*found, ("A", "B"), ("A", "C")) if workspace.values.keys() >= set(pair)]
+    return any(other not in workspace.sources.get(A, ()) for A, other in pairs)
+
+
+def parse_script(text: str, use: Use = None, name: str = "system", dialect: str = "") -> Plant:
+    """The plant of a script of assignments, or of a pasted session. ``name`` is what a refusal calls it."""
+    return from_workspace(name, matrix_text.workspace(name, text, dialect), use)
 
 
 @guarded
@@ -175,6 +196,8 @@ def _notes(workspace: Workspace, chosen: Candidate, others: list[Candidate]) -> 
 
 def as_section(system: Any, fields: Sequence[Field]) -> Any:
     """Let a state-space object or a script stand as the ``system`` of any lab that it fits."""
+    if isinstance(system, str) and "=" in system:
+        return fitted(parse_script(system), fields)
     return fitted(from_object(system), fields) if hasattr(system, "A") else system
 
 

@@ -19,6 +19,13 @@ from observers._files.workspaces.allowance import Allowance
 _OTHER_OCTAVE_FORMATS = (b"Octave-1-", b"\x89HDF", b"\x1f\x8b")
 
 
+def recognises(content: bytes) -> bool:
+    """Whatever the file is named. Version 4 starts with the code of its number type, 0 for the usual one."""
+    return content.startswith((b"PK\3", b"MATLAB ", bytes(4), *_OTHER_OCTAVE_FORMATS)) or octave_text.recognises(
+        content
+    )
+
+
 def read(name: str, content: bytes) -> dict[str, Any]:
     """Every variable by its dotted name: an array, a tuple of matrices (a cell array, or pages) or ``Unread``."""
     limits.require(name, "the file's size in bytes", len(content), limits.FILE_BYTES)

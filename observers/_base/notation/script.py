@@ -1,0 +1,281 @@
+"""The variables that a script of assignments would leave, in MATLAB, Octave, Python or Julia. It is parsed, never run.
+
+A statement that is not understood does not stop the reading, but whatever it could have changed becomes ``Unread``,
+and so does everything that is computed from that.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from observers._base import limits
+from observers._base.errors import ObserverError
+from observers._base.notation import sessions
+from observers._base.notation.algebra import Algebra, Listed, as_array, as_matrix, size_text
+from observers._base.notation.functions import Struct
+from observers._base.notation.grammar import PATH, STRING, Reader
+from observers._base.notation.readings import Source
+from observers._base.notation.scalars import MOST_TOKENS
+from observers._base.notation.statements import Statement, statements
+from observers._base.notation.style import Style
+from observers._base.workspace import Unread, Workspace
+
+MOST_STATEMENTS = 20 * limits.COLUMNS
+
+_HARMLESS = re.compile(r"""(?:import|from|using|clc|close|format|pkg|end\w*|clear(?:vars)?)\b|["']|\d+\s*$""")
+_CLEARS = re.compile(r"(?:clear|clearvars|del) +(?!all\b|-|clc\b)(.*)")
+_DECLARATION = re.compile(r"(?:(?:const|global|local) +)?")
+_SYMBOLS = re.compile(r"syms +(.*)")
+# Calls that change their argument, or the object that they are called on.
+_CHANGES = re.compile(
+    rf"(?:(?:np|numpy)\.(?:fill_diagonal|copyto|put\w*|place)|\w+!)\(\s*({PATH.pattern})"
+    rf"|({PATH.pattern})(?:\[.*\])?\.(?:fill|sort|resize|put|itemset|append|extend|insert|pop|reverse|remove|clear)\("
+    rf"|.*\bout\s*=\s*({PATH.pattern})|({PATH.pattern})(?:\(.*\))?(?:\+\+|--)\s*$"
+)
+_MODEL_CALL = re.compile(r"\b(?:ss|dss|tf|zpk|c2d|d2c|StateSpace|cont2discrete|sample_system|sample|to_discrete)\(")
+_PYTHON_WORDS = {"True": 1.0, "None": 0.0}  # as sample times
+# A display has five digits or more, relative to its largest entry.
+_DISPLAY_PRECISION = 1e-4
+
+
+def workspace(field: str, text: str, style: Style, names: Mapping[str, Any]) -> Workspace:
+    """``names`` are values that the script may use without defining them."""
+    script = _Script(field, style, names)
+    for segment in sessions.segments(text):
+        if segment.name:
+            script.display(segment)
+            continue
+        for statement in statements(segment.text, style.dialect, segment.line):
+            script.follow(statement, segment.is_echo)
+    return script.found
+
+
+class _Script:
+    def __init__(self, field: str, style: Style, names: Mapping[str, Any]) -> None:
+        self.field = field
+        self.style = style
+        self.found = Workspace()
+        self.names = {**_PYTHON_WORDS, **names}
+        self.algebra = Algebra(field, style)
+        self.statements = 0
+        self.tokens = 0
+        self.shares_arrays = style.dialect in ("python", "julia")  # after B = A, a change to B is one to A
+
+    def count(self, tokens: int = 0) -> None:
+        self.statements += 1
+        self.tokens += tokens
+        limits.require(self.field, "the number of statements", self.statements, MOST_STATEMENTS)
+        limits.require(self.field, "the number of symbols", self.tokens, MOST_TOKENS)
+
+    def display(self, segment: sessions.Segment) -> None:
+        self.count(len(segment.text) // 8)
+        source = Source(self.field, self.style, self.names)
+        try:
+            value = source.read(segment.text)
+        except ObserverError as error:
+            value = Unread(f"could not be read at line {segment.line}: {error.cause}")
+        self.assign(segment.name, value, segment.line, set(), segment.is_echo)
+
+    def follow(self, statement: Statement, is_echo: bool) -> None:
+        self.count()
+        if not statement.equals:
+            self._command(statement)
+        elif statement.is_conditional:
+            self._give_up(statement, f"is set in a loop or a branch, at line {statement.line}")
+        else:
+            try:
+                self._assignment(statement, is_echo)
+            except ObserverError as error:
+                self._give_up(statement, f"could not be read at line {statement.line}: {error.cause}")
+
+    def _command(self, statement: Statement) -> None:
+        text = statement.text
+        if changed := _CHANGES.match(text[:500]):
+            self._forget(changed[changed.lastindex or 0], f"is changed by a call at line {statement.line}")
+        elif listed := _CLEARS.match(text) or _SYMBOLS.match(text):
+            for name in PATH.findall(re.split("[%#]", listed[1])[0]):
+                self._forget(name, f"has no value after line {statement.line}")
+        elif re.match(r"(?:\w+\.)*(?:ss|StateSpace)\(", text):
+            self.follow(Statement(f"ans = {text}", statement.line, (4,), statement.is_conditional), False)
+            return
+        if not _HARMLESS.match(text) and text.strip() not in self.names:
+            self._skip(statement)
+
+    def _skip(self, statement: Statement) -> None:
+        if statement.line not in self.found.skipped[-1:]:
+            self.found.skipped.append(statement.line)
+        self.found.mentioned.update(PATH.findall(re.sub("[%#].*", "", STRING.sub("", statement.text))))
+
+    def _give_up(self, statement: Statement, reason: str) -> None:
+        self._skip(statement)
+        targets = statement.text[: statement.equals[-1]]
+        targets = re.sub(r"(?<=[\w\])])(?:\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\})", "", targets)
+        if statement.is_conditional and re.match(r"(?:if|elif|elseif|else|while|for)\b", targets):
+            targets = re.split(r"[:\s]+", targets.rstrip("+-*/ "))[-1]  # the condition changes nothing
+        for name in PATH.findall(targets):
+            self._forget(name, reason, is_model=bool(_MODEL_CALL.search(statement.text)))
+
+    def _forget(self, name: str, reason: str, is_model: bool = False) -> None:
+        old = self.names.get(name)
+        unread = Unread(reason, is_model)
+        # A field that is set on a matrix, as in A.shape = ..., changes the matrix.
+        owner = name.rpartition(".")[0]
+        for other, value in list(self.found.values.items()):
+            is_shared = self.shares_arrays and isinstance(old, np.ndarray) and isinstance(value, np.ndarray)
+            if other == owner or (is_shared and np.may_share_memory(old, value)):
+                self.found.values[other] = self.names[other] = unread
+        self._store(name, unread)
+
+    def _reader(self, text: str) -> Reader:
+        reader = Reader(self.field, text, self.style, self.names)
+        reader.algebra = self.algebra
+        return reader
+
+    def _assignment(self, statement: Statement, is_echo: bool) -> None:
+        text = statement.text
+        bounds = (-1, *statement.equals)
+        targets = [text[start + 1 : end].strip() for start, end in zip(bounds, statement.equals, strict=False)]
+        value, used = self._value(text[bounds[-1] + 1 :], is_several="," in re.sub(r"[(\[].*[)\]]", "", targets[0]))
+        for target in targets:
+            target = _DECLARATION.sub("", target, count=1)
+            if PATH.fullmatch(target):
+                self.assign(target, value, statement.line, used, is_echo)
+            elif re.fullmatch(rf"(?:{PATH.pattern})(?:\s*,\s*(?:{PATH.pattern}))+", target):
+                self._unpack([name.strip() for name in target.split(",")], value, statement.line, used)
+            else:
+                self._change(target, value, used)
+
+    def _value(self, text: str, is_several: bool) -> tuple[Any, set[str]]:
+        if (name := text.strip()) not in self.names and (fields := self._fields(name)):
+            return Struct(fields), {f"{name}.{key}" for key in fields}
+        reader = self._reader(text)
+        try:
+            with reader.locating():
+                reader.join_lines(always=True)
+                items = [reader.value()]
+                while is_several and reader.accept(","):
+                    items.append(reader.value())
+                if reader.scanner.token.kind != "end":
+                    raise reader.refuse(f"{reader.scanner.token.text[:40]!r} is unexpected")
+        finally:
+            self.tokens += reader.scanner.count
+        return tuple(items) if len(items) > 1 else items[0], reader.used
+
+    def _fields(self, name: str) -> dict[str, Any]:
+        if not PATH.fullmatch(name):
+            return {}
+        return {key[len(name) + 1 :]: value for key, value in self.names.items() if key.startswith(f"{name}.")}
+
+    def _unpack(self, targets: list[str], value: Any, line: int, used: set[str]) -> None:
+        items = value.tolist() if isinstance(value, np.ndarray) and value.ndim == 1 else value
+        if not isinstance(items, tuple | list) or len(items) != len(targets):
+            raise ObserverError(self.field, f"it does not give {len(targets)} values")
+        for target, item in zip(targets, items, strict=True):
+            self.assign(target, item, line, used, False)
+
+    def assign(self, name: str, value: Any, line: int, used: set[str], is_echo: bool) -> None:
+        if is_echo and self._repeats(name, value):
+            return
+        sources = self._sources(used)
+        if name.rpartition(".")[0] in self.found.values:
+            self._forget(name, f"is changed at line {line}")
+            return
+        if isinstance(value, Listed) and self.style.dialect != "python":
+            value = np.asarray(value)
+        members = value.fields if isinstance(value, Struct) else {}
+        self._store(name, None if members else value)
+        for key, member in members.items():
+            self._store(f"{name}.{key}", member)
+            self.found.sources[f"{name}.{key}"] = set()
+        if not members:
+            self.found.sources[name] = sources
+            self.found.lines.setdefault(name, []).append(line)
+
+    def _repeats(self, name: str, shown: Any) -> bool:
+        """Whether a display only shows, with fewer digits, what is known already."""
+        known = self.names.get(name)
+        if not isinstance(known, np.ndarray | float) or isinstance(shown, Unread):
+            return isinstance(shown, Unread) and bool(name in self.found.values or self._fields(name))
+        if np.size(known) != np.size(shown) or object in (np.asarray(known).dtype, np.asarray(shown).dtype):
+            return False
+        allowed = _DISPLAY_PRECISION * max(np.abs(known).max(initial=0), 1)
+        return bool(np.abs(np.ravel(known) - np.ravel(shown)).max(initial=0) <= allowed)
+
+    def _sources(self, used: set[str]) -> set[str]:
+        return used.union(*(self.found.sources.get(name, ()) for name in used))
+
+    def _store(self, name: str, value: Any) -> None:
+        """The newest variable comes last, and replaces the fields of a struct of its name. None leaves no variable."""
+        for old in (name, *(f"{name}.{key}" for key in self._fields(name))):
+            self.found.values.pop(old, None)
+            self.names.pop(old, None)
+        if value is not None:
+            limits.require(self.field, "the number of variables", len(self.names), limits.COLUMNS)
+            self.found.values[name] = self.names[name] = value
+
+    def _change(self, target: str, value: Any, used: set[str]) -> None:
+        """An assignment to a part, or one such as ``A *= 2``."""
+        path = PATH.match(target)
+        operator = re.search(r"\.?(?:\*\*|[-+*/@^])$", target)
+        reader = self._reader(target[path.end() if path else 0 : operator.start() if operator else None])
+        with reader.locating():
+            if not path:
+                raise reader.refuse("it has several results")
+            name = path[0]
+            whole = self.names.get(name, np.zeros((0, 0)) if self.style.dialect in ("any", "matlab") else None)
+            if isinstance(whole, Unread) or whole is None:
+                raise reader.refuse(f"{name} {whole.reason[:300] if whole else 'is not defined'}")
+            part = whole
+            index: tuple[Any, ...] = ()
+            while reader.starts_subscripts() and not (index and self.style.dialect != "python"):
+                part = reader.part(part, index) if index else part
+                index = reader.subscripts(part)
+            if reader.scanner.token.kind != "end" or not (index or operator):
+                raise reader.refuse("this kind of assignment is not known")
+            if operator:
+                sign = operator[0].replace("**", "^")
+                sign = sign[1:] if sign in (".+", ".-") else sign
+                value = self.algebra.apply(sign, reader.part(part, index) if index else whole, value)
+            changed = self._replaced(part, index, value)
+        self.found.sources[name] = self._sources(used | reader.used | {name}) - {name}
+        self._store(name, changed if part is whole else whole)
+
+    def _replaced(self, whole: Any, index: tuple[Any, ...], value: Any) -> Any:
+        is_python = self.style.dialect == "python"
+        if not index and not (is_python and isinstance(whole, np.ndarray)):
+            return value
+        self.algebra.spend(np.size(whole))
+        if np.result_type(as_array(whole), as_array(value)) != as_array(whole).dtype:
+            if self.shares_arrays:
+                raise ValueError("this would change the matrix's type")
+            whole = as_array(whole).astype(as_array(value).dtype)
+        try:
+            if is_python:
+                as_array(whole)[index or ...] = value
+                return whole
+            M = as_matrix(whole) if self.shares_arrays else as_matrix(whole).copy()
+            if len(index) == 1:
+                M = self._grown(M, (0, index[0].max()) if len(M) <= 1 else (0, 0))
+                M[np.unravel_index(index[0].ravel(), M.shape, "F")] = np.ravel(value, "F")
+                return M
+            rows, columns = (positions.ravel() for positions in index)
+            M = self._grown(M, (rows.max(), columns.max()))
+            is_vector = 1 in (len(rows), len(columns)) and np.size(value) == len(rows) * len(columns)
+            if not is_vector and np.size(value) != 1 and np.shape(value) != (len(rows), len(columns)):
+                raise IndexError
+            M[np.ix_(rows, columns)] = np.reshape(value, (len(rows), len(columns))) if is_vector else value
+        except (IndexError, ValueError) as error:
+            if isinstance(error, ObserverError):
+                raise
+            raise ValueError(f"a {size_text(value)} value does not fit that part of the matrix") from None
+        return M
+
+    def _grown(self, M: Any, last: tuple[int, int]) -> Any:
+        """MATLAB pads a matrix with zeros up to an entry that is set."""
+        missing = [max(int(position) + 1 - size, 0) for position, size in zip(last, M.shape, strict=True)]
+        if not any(missing) or self.shares_arrays:
+            return M
+        self.algebra.spend((len(M) + missing[0]) * (M.shape[1] + missing[1]))
+        return np.pad(M, [(0, count) for count in missing], constant_values=0.0)

@@ -1,0 +1,245 @@
+"""A script of assignments, or a pasted session, as the whole plant."""
+
+import control
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg
+
+import observers
+from observers._scenario import plants
+from tests.support import refusal
+
+SPRING = {"A": [[0, 1], [-4, -0.4]], "B": [[0], [0.5]], "C": [[1, 0]]}
+
+MATLAB = """\
+%% A mass on a spring; it's 50% of the rig
+clc; clear all; close all
+m = 2;      % kg
+k = 8; d = 0.8, E = 210e9;
+%{
+A = [9 9; 9 9];
+%}
+A = [0     1;       % position
+     -k/m  -d/m];
+B = [0 ...
+     1/m]';
+C = [1 0]; D = 0;
+L = place(A', C', [-3 -4])';
+figure; plot(0:0.1:1, 'r--'); title('A = 1; % C'); hold on
+for i = 1:10
+    x = A*x;
+end
+function y = helper(A)
+    A = 2*A;
+end
+"""
+PYTHON = '''\
+"""A = nothing."""
+import numpy as np
+from scipy import signal
+
+m, k, d = 2.0, 8, 0.8  # SI
+
+def helper(C):
+    A = 2 * C
+    return A
+
+if __name__ == "__main__":
+    A = np.zeros((2, 2))
+    A[0, 1] = 1
+    A[-1] = [-k, -d]
+    A[1, :] /= m
+    B = np.array([[0], [1]]) / m
+    C = np.eye(2)[:1]
+    print(f"A = {A}")
+'''
+JULIA = """\
+using LinearAlgebra
+#= A = [9 9
+9 9] =#
+const m = 2.0
+ω₀ = 2; ζ = 0.1
+A = [0 I; -ω₀^2 -2ζ*ω₀]
+B = [0, 1/m]
+C = Matrix{Float64}(I, 1, 2)
+map(1:3) do i
+    x = i
+end
+"""
+DISPLAY = """\
+>> sys
+
+sys =
+
+  A =
+         x1    x2
+   x1     0     1
+   x2    -4  -0.4
+
+  B =
+        u1
+   x1    0
+   x2  0.5
+
+  C =
+       x1  x2
+   y1   1   0
+
+  D =
+       u1
+   y1   0
+
+Continuous-time state-space model.
+Model Properties
+>> """
+
+
+def assert_plant(plant, expected):
+    assert plant.keys() == expected.keys()
+    for key, value in expected.items():
+        assert np.shape(plant[key]) == np.shape(value)
+        assert_allclose(plant[key], value, rtol=1e-14)
+
+
+@pytest.mark.parametrize(("suffix", "text"), [(".m", MATLAB), (".py", PYTHON), (".jl", JULIA)])
+def test_a_script_fills_the_plant_pasted_opened_or_in_a_scenario(suffix, text, tmp_path):
+    assert plants.is_script(text)
+    assert_plant(observers.plant(text), SPRING)
+    for name, encoding in [(f"plant{suffix}", "utf-8"), ("plant.txt", "utf-16")]:
+        (tmp_path / name).write_text(text, encoding=encoding, newline="\r\n")
+        assert_plant(observers.plant(tmp_path / name), SPRING)
+    scenario = observers.load({"lab": "luenberger", "system": text, "observer": {"method": "place", "poles": [-3, -4]}})
+    assert_plant(scenario.to_dict()["system"], SPRING)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A=[0 1;-4 -.4],B=[0;.5],C=[1 0]",
+        "A = [[0, 1], [-4, -0.4]]\nB = [[0], [0.5]]\nC = [[1, 0]]",
+        "M = 2; K = 8; D = 0.8; A = [zeros(1) eye(1); -M\\K -inv(M)*D]; B = [0; 1/M]; C = [1 zeros(1, size(A, 1) - 1)]",
+        "p.m = 2; p.k = 8; sys.A = [0 1; -p.k/p.m -0.4]; sys.B = [0; 1/p.m]; sys.C = [1 0];",
+        "function [A, B, C] = spring()\n  A = [0 1; -4 -0.4];\n  B(2, 1) = 0.5;\n  C = [1 0];\nend",
+        "A = [1 1; 1 1]; F = A; F(1) = 0; A = F.*[1 1; -4 -0.4]; B = [0; 0.5]; C = B'*[0 0; 2 0];",
+        "import numpy as np\nA = np.eye(2)\nM = A\nM[:] = [[0, 1], [-4, -0.4]]\nB = [0, 0.5]\nC = [1] + [0] * 1",
+        ">> A = [0 1; -4 -0.4];\n>> B = [0; 0.5]\n\nB =\n\n         0\n    0.5000\n\n>> C = [1 0];",
+        "A =\n\n 0 1.0000\n -4.0000 -0.4000\n\nB =\n\n 0\n 0.5000\n\nC =\n\n 1 0\n",
+        ">>> import numpy as np\n>>> A = np.array([[0, 1],\n...   [-4, -0.4]])\n>>> B = [0, 0.5]\n>>> C = [1, 0]",
+    ],
+)
+def test_other_ways_to_write_it(text):
+    assert_plant(observers.plant(text), SPRING)
+
+
+@pytest.mark.parametrize(
+    ("text", "dt"),
+    [
+        (DISPLAY, 0),
+        (DISPLAY.replace("Continuous", "Sample time: 20 milliseconds\nDiscrete"), 0.02),
+        (
+            "sys.a =\n x1 x2\n x1 0 1\n x2 -4 -0.4\n\nsys.b =\n u1\n x1 0\n x2 0.5\n\nsys.c =\n x1 x2\n y1 1 0\n\n"
+            "Sampling time: 0.1 s\nDiscrete-time model.",
+            0.1,
+        ),
+        (
+            "StateSpace{Discrete{Float64}, Float64}\nA = \n  0.0   1.0\n -4.0  -0.4\nB = \n 0.0\n 0.5\nC = \n"
+            " 1.0  0.0\nD = \n 0.0\n\nSample Time: 0.1 (seconds)\nDiscrete-time state-space model",
+            0.1,
+        ),
+        (str(control.ss(*SPRING.values(), 0, 0.1)), 0.1),
+        (repr(control.ss(*SPRING.values(), 0, 0.1)), 0.1),
+        ("ss([0 1; -4 -0.4], [0; 0.5], [1 0], 0, 0.1, 'StateName', {'x', 'v'})", 0.1),
+        ("F = [0 1; -4 -0.4]; G = [0; 0.5]; H = [1 0]; dt = 0.01; t = 0:dt:5; sys = ss(F, G, H, []);", 0),
+        (MATLAB.replace("L = ", "Ts = 0.1; sys = ss(A, B, C, D); sysd = c2d(sys, Ts);\nL = "), 0),
+        ("Ts = 0.1; A = [0 1; -4 -0.4]; B = [0; 0.5]; C = [1 0];", 0.1),
+        ("dt = 0.5; A = [0 1; -4 -0.4]; B = [0; dt]; C = [1 0]; t = 0:dt:5;", 0.5),
+    ],
+)
+def test_a_model_brings_its_own_sample_time(text, dt):
+    assert plants.is_script(text)
+    assert_plant(observers.plant(text), {**SPRING, "dt": dt})
+
+
+def test_a_sample_time_with_another_use_is_asked_about():
+    text = "A = [0 1; -4 -0.4]; B = [0; 0.5]; C = [1 0]; dt = 0.01; y = lsim(A, B, C, 0, u, 0:dt:5);"
+    with refusal("system", "which sample time") as refused:
+        observers.plant(text)
+    assert list(refused.value.choices) == ["A, continuous", "A, dt = dt"]
+
+
+def test_a_script_that_samples_its_plant_holds_both():
+    text = "A = [0 1; -4 -0.4]; C = [1 0]; Ts = 0.1; Ad = expm(A*Ts);"
+    assert "dt" not in observers.plant(text)
+    assert_plant(observers.plant(text, "Ad"), {"A": linalg.expm(0.1 * np.array(SPRING["A"])), "C": [[1, 0]], "dt": 0.1})
+
+
+def test_typed_digits_outlive_their_echo():
+    plant = observers.plant(">> A = 1/3\n\nA =\n\n    0.3333\n\n>> C = 2/3\nC = 0.6667")
+    assert_plant(plant, {"A": [[1 / 3]], "C": [[2 / 3]]})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A = eye(2); C = {[1 0], [0 1]};",
+        "A = eye(2); C = cat(3, [1 0], [0 1]);",
+        "import numpy as np\nA = np.eye(2)\nC = [np.array([[1, 0]]), np.array([[0, 1]])]",
+    ],
+)
+def test_one_C_for_each_mode(text):
+    assert_plant(observers.plant(text), {"A": np.eye(2), "C": [[[1, 0]], [[0, 1]]]})
+
+
+def test_the_summary_tells_what_was_used_and_what_was_not_evaluated():
+    summary = observers.plant(MATLAB.replace("C = [1 0];", "C = [0 1];\nC = [1 0];")).summary
+    assert summary.startswith("Read A, B, C, D, in continuous time.")
+    assert "E is not taken" in summary
+    assert "C is assigned on lines 12, 13" in summary
+    assert "not evaluated: 14, 15, 16, 17" in summary
+
+
+@pytest.mark.parametrize(
+    ("ending", "cause"),
+    [
+        ("A = [0 1; -k 0]", "A could not be read at line 2: row 2, column 1: .*'k' is not defined"),
+        ("k = fzero(f, 1);\nA = k*A;", "line 3: it needs k, which could not be read at line 2: unknown function"),
+        ("B = [0; rand]", "B could not be read at line 2"),
+        ("if fast, A = 2*A; end", "A is set in a loop or a branch, at line 2"),
+        ("for i = 1:2\n  A(i, i) = -1;\nend", "A is set in a loop or a branch, at line 3"),
+        ("[A, B] = c2d(A, B, 0.1);", "A could not be read at line 2"),
+        ("A(:, 1) = [1 2 3];", "does not fit"),
+        ("A(A > 0) = 2;", "A could not be read"),
+        ("clear A", "A has no value after line 2"),
+        ("k = 2; syms k\nA = k*A", "it needs k, which has no value"),
+        ("import numpy as np\nnp.fill_diagonal(A, 3)", "A is changed by a call at line 3"),
+        ("import numpy as np\nsame = A\nsame[0, 0] = f(1)", "A could not be read at line 4"),
+        ("import numpy as np\nfor i in range(2): A[i, i] = 0", "A is set in a loop"),
+        ("import numpy as np\nwhile True:\n    x = 1\n    A *= 2", "A is set in a loop"),
+        ("import numpy as np\nA = np.matrix(A) * A", "ambiguous"),
+        ("using LinearAlgebra\nlmul!(A, 2)", "A is changed by a call"),
+        ("A[1, 1] = 5", "from 0 .* or from 1"),
+        ("sys = ss(2*A, B, C, 0)", "several models"),
+    ],
+)
+def test_what_is_not_understood_never_leaves_a_stale_value(ending, cause):
+    with refusal("system", cause):
+        observers.plant(f"A = [[1, 0], [0, 1]]; B = [[0], [1]]; C = [[1, 0]]\n{ending}")
+
+
+def test_a_script_is_never_run_and_a_scenario_never_opens_a_file(tmp_path):
+    target = tmp_path / "a=1.m"
+    plant = observers.plant(f"import os\nos.mkdir({str(target)!r})\nx = open({str(target)!r}, 'w')\nA = 1\nC = 1")
+    assert "not evaluated: 2, 3" in plant.summary
+    assert not target.exists()
+    target.write_text("A = 1; C = 1")
+    assert_plant(observers.plant(str(target)), {"A": [[1]], "C": [[1]]})
+    with refusal("system", "no variable"):
+        observers.load({"lab": "luenberger", "system": str(target), "observer": {"method": "gain", "L": 1}})
+
+
+@pytest.mark.parametrize(
+    "text", ["[0 1; 0 0]", "A = [0 1; 0 0]", "R = 1; C = 1e-6; A = [-1/(R*C) 0; 1 0]", "np.eye(2, k=1, dtype=float)"]
+)
+def test_one_matrix_with_its_constants_is_no_script(text):
+    assert not plants.is_script(text)
