@@ -82,18 +82,18 @@ def _read(field: str, text: str, fits: Fits, names: Mapping[str, Any], is_list: 
     limits.require(field, "the number of entries", sum(map(text.count, ",;\t\n")), 2 * limits.STATES**2)
     limits.require(field, "the number of entries", len(text.split(maxsplit=4 * limits.STATES**2)), 3 * limits.STATES**2)
     chosen = replace(style.detected(text), is_list=is_list)
-    if _is_code(text, chosen.dialect):
+    if _is_code(field, text, chosen.dialect):
         return _result(field, script.workspace(field, text, chosen, names), text)
     return np.asarray(Source(field, chosen, names).read(text, fits))
 
 
-def _is_code(text: str, dialect: str) -> bool:
+def _is_code(field: str, text: str, dialect: str) -> bool:
     """More than one value with its name."""
-    if re.search(r"^\s*Out ?\[|^(?:import|from|using) ", text, re.MULTILINE) or sessions.PROMPT.search(text):
+    if re.search(r"\n(?:[ \t]*+Out ?\[|import |from |using )", f"\n{text}") or sessions.has_prompts(text):
         return True
     if dialect == "latex" or text.count("=") < 2:
         return False
-    return sum(len(statement.equals) for statement in statements(text, dialect)) > 1
+    return sum(len(statement.equals) for statement in statements(field, text, dialect)) > 1
 
 
 def _result(field: str, found: Workspace, text: str) -> Any:
@@ -110,7 +110,7 @@ def _result(field: str, found: Workspace, text: str) -> Any:
             f"assigns {name} beside {', '.join(unused[:6])}; give one matrix here, or the script as the whole system"
         )
         raise ObserverError(field, cause)
-    if found.skipped and not sessions.PROMPT.search(text):
+    if found.skipped and not sessions.has_prompts(text):
         raise ObserverError(field, f"line {found.skipped[0]} is not understood")
     if isinstance(value, tuple):
         raise ObserverError(field, f"{name} is a list of matrices; give one")

@@ -1,5 +1,6 @@
 """Rows of entries, in brackets or bare: MATLAB's blocks, and the nested lists of Python and Mathematica."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,12 +13,14 @@ from observers._base.notation.algebra import Listed, Ragged, is_matrix, whole
 from observers._base.notation.scalars import ScalarReader
 from observers._base.notation.style import Style
 
+_BRACKET_COST = 2  # beyond its two symbols, against the limit on their number
 _CLOSERS = {"[": "]", "{": "}", "(": ")"}
 # Plain numbers up to the end of their row, which are most of any large matrix.
 _NUMERAL = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+"
 _PLAIN_ROW = re.compile(rf"{_NUMERAL}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_NUMERAL})*+(?=[ \t]*+(?:[;\]}}]|,?[ \t]*+\n|\Z))")
 _PLAIN_LIST = re.compile(rf"{_NUMERAL}(?:\s*+,\s*+{_NUMERAL})*+(?=\s*+[\]}}])")
 _PLAIN_WRAPPED = re.compile(rf"{_NUMERAL}(?:(?:\s*+,\s*+|\s++){_NUMERAL})*+(?=\s*+\])")
+_PLAIN_CELLS = re.compile(rf"{_NUMERAL}(?:\s*+&\s*+{_NUMERAL})*+(?=\s*+(?:\\\\|\\end))")
 _UP_TO_BRACKET = re.compile(r"[^\[\]{}]*+")
 _WHOLLY_ROUND = re.compile(r"\s*\([^()\[{]*\)\s*(?:\^.{1,12}|['T⊤ᵀ])?[\s;.,]*")
 
@@ -76,6 +79,7 @@ class BracketReader(ScalarReader):
         is_first = self.scanner.count == 0
         is_exponent = self.scanner.previous.text == "^"
         self.scanner.advance()
+        self.scanner.count += _BRACKET_COST
         if token.text == "(" and not (is_first and self.open and _WHOLLY_ROUND.fullmatch(self.scanner.text)):
             return self.group(")")
         if token.text == "{" and (is_exponent or self.dialect == "latex"):
@@ -168,21 +172,23 @@ class BracketReader(ScalarReader):
 
     def _plain_numbers(self) -> list[float]:
         # Tried once in a row, so that a row that is not plain is not searched again from each entry.
-        if self.style.comma or self.dialect == "latex" or self.open[-1].rows[-1]:
+        if self.style.comma or self.open[-1].rows[-1]:
             return []
         pattern = _PLAIN_ROW
-        if self.lines_join or not self.signs_split:
+        if self.dialect == "latex":
+            pattern = _PLAIN_CELLS
+        elif self.lines_join or not self.signs_split:
             pattern = _PLAIN_WRAPPED if self.signs_split else _PLAIN_LIST
         run = pattern.match(self.scanner.text, self.scanner.token.start)
         if not run:
             return []
-        words = run[0].replace(",", " ").split()
+        words = run[0].replace(",", " ").replace("&", " ").split()
         self.algebra.spend(len(words))
         numbers = list(map(float, words))
-        if not np.isfinite(numbers).all():
+        if math.inf in numbers or -math.inf in numbers:
             return []
         self.open[-1].separators.update("," if "," in run[0] else "")
-        self.scanner.count += 1
+        self.scanner.count += _BRACKET_COST
         self.scanner.seek(run.end())
         self.join_lines()
         return numbers

@@ -25,9 +25,10 @@ from observers._base.tokens import MINUS
 Fits = Callable[[Any], bool]
 Reading = Callable[[], Any]
 
-_COMMENT = re.compile(r"(?:[%#]|(?<![0-9])//|//(?![0-9])).*")
+_COMMENT = re.compile(r"[%#/](?:(?<!/)|(?<![0-9]/)/|/(?![0-9])).*")  # 1//2 is Julia's fraction
 _NOT_A_COMMENT = re.compile(r"#N/?[AV]|#[A-Z/0]{3,8}[!?]|(?<=\.)#(?:INF|IND|QNAN)|(?<=\d)%(?=[\t;,\]]| +[-\d]|$)")
 _PERCENT_IN_A_CELL = re.compile(r"(?<=\d )%(?=\t[-\d]|$)")
+_COMMA_IN_NUMBER = re.compile(r",(?:(?<=\d,)|(?<=\d\{,)\})\d")
 _COMMA_NUMERAL = re.compile(r"[-+]?\d[\d.,]*(?<!,)(?:[eE][-+]?\d+)?(?:/\d+)?")
 _PUNCTUATION = re.compile(r"(?:(?<=[\]})]) ?\.|,)(?=[\s$]*+(?:\\\])?\s*+\Z)")  # of the sentence around it
 _LOOSE_SIGN = re.compile(rf" [{MINUS}] ")
@@ -47,7 +48,7 @@ class Source:
     def read(self, text: str, fits: Fits = lambda _: True) -> Any:
         """The array that ``text`` denotes. If no reading fits, the likeliest, for the caller to say what is wrong."""
         self._require_numbers(text)
-        printout = printouts.understood(self.field, _PUNCTUATION.sub("", text))
+        printout = printouts.understood(self.field, text[:-40] + _PUNCTUATION.sub("", text[-40:]))
         if len(printout.blocks) == 1 and not printout.scale and printout.blocks[0].width is None:
             value = self._chosen("\n".join(printout.blocks[0].lines), fits)
         else:
@@ -119,14 +120,15 @@ class Source:
 
     def _in_rows(self, text: str, code: str) -> list[Reading]:
         """A comma separates entries, unless blanks already do."""
-        if (commas := self._comma_meanings(code[max(code.find("["), 0) :])) and self._splits_at_blanks(text, code):
+        may_be_decimal = _COMMA_IN_NUMBER.search(code) and self._splits_at_blanks(text, code)
+        if may_be_decimal and (commas := self._comma_meanings(code[max(code.find("["), 0) :])):
             return [partial(self._parsed, text, comma=comma) for comma in commas]
         variants = (False, True) if _LOOSE_SIGN.search(text) else (False,)
         return [partial(self._parsed, text, has_loose_signs=loose) for loose in variants]
 
     def _comma_meanings(self, code: str) -> list[str]:
         """What a comma between digits can be, other than a separator."""
-        if not re.search(r"\d(?:,|\{,\})\d", code):
+        if not _COMMA_IN_NUMBER.search(code):
             return []
         cells = re.findall(r"\d[\d.]*(?:,\d[\d.]*)*", code.replace("{,}", ","))
         try:
@@ -138,7 +140,7 @@ class Source:
         return [{",": "decimal", ".": "thousands"}[mark] for mark in marks]
 
     def _splits_at_blanks(self, text: str, code: str) -> bool:
-        if re.search(r"\w\([^()\[\]]*\d,\d", code):
+        if re.search(r"\((?<=\w\()[^()\[\]]*\d,\d", code):  # the arguments of a function
             return False
         source = values.reader(self.field, text, replace(self.style, comma="decimal"), self.names)
         try:
@@ -193,6 +195,8 @@ class Source:
 
     def _cell(self, i: int, j: int, cell: str, mark: str) -> Any:
         try:
+            if (value := numerals.plain_number(cell, mark)) is not None:
+                return value
             if re.fullmatch(r"\([\d.,]+\)", cell):
                 raise Ambiguous(
                     "", f"{quote(cell)} is ambiguous: it reads as {cell[1:-1]} or, in accounts, as -{cell[1:-1]}"

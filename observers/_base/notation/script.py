@@ -22,7 +22,7 @@ from observers._base.notation.statements import Statement, statements
 from observers._base.notation.style import Style
 from observers._base.workspace import Unread, Workspace
 
-MOST_STATEMENTS = 20 * limits.COLUMNS
+MOST_STATEMENTS = 5 * limits.COLUMNS
 
 _HARMLESS = re.compile(r"""(?:import|from|using|clc|close|format|pkg|end\w*|clear(?:vars)?)\b|["']|\d+\s*$""")
 _CLEARS = re.compile(r"(?:clear|clearvars|del) +(?!all\b|-|clc\b)(.*)")
@@ -42,12 +42,13 @@ _DISPLAY_PRECISION = 1e-4
 
 def workspace(field: str, text: str, style: Style, names: Mapping[str, Any]) -> Workspace:
     """``names`` are values that the script may use without defining them."""
+    limits.require(field, "the number of lines", text.count("\n"), limits.STATES**2)
     script = _Script(field, style, names)
     for segment in sessions.segments(text):
         if segment.name:
             script.display(segment)
             continue
-        for statement in statements(segment.text, style.dialect, segment.line):
+        for statement in statements(field, segment.text, style.dialect, segment.line):
             script.follow(statement, segment.is_echo)
     return script.found
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from observers._base.tokens import NAME
 
-PROMPT = re.compile(
+_PROMPT = re.compile(
     r"^[ \t]*(?:K?>>>?|julia>|octave(?:[-.\w]*)?:\d+>|In ?\[\d+\]:=?)(?: |$|(?=[A-Za-z\[]))", re.MULTILINE
 )
 _CONTINUATION = re.compile(r"[ \t]*\.\.\.:?(?: |$)")
@@ -32,8 +32,12 @@ class Segment:
         return "\n".join(self.lines)
 
 
+def has_prompts(text: str) -> bool:
+    return (">" in text or "In" in text) and bool(_PROMPT.search(text))
+
+
 def segments(text: str) -> Iterator[Segment]:
-    splitter = _Splitter(has_prompts=bool(PROMPT.search(text)))
+    splitter = _Splitter(has_prompts(text))
     for number, line in enumerate(text.split("\n"), 1):
         splitter.add(number, line)
     return (segment for segment in splitter.found if segment.text.strip())
@@ -50,7 +54,7 @@ class _Splitter:
 
     def add(self, number: int, line: str) -> None:
         current = self.found[-1]
-        if prompt := PROMPT.match(line):
+        if prompt := _PROMPT.match(line):
             command = line[prompt.end() :]
             subject = _SUBJECT.fullmatch(command)
             self.subject = subject[1] if subject else "ans"

@@ -1,8 +1,13 @@
 """Code as statements, each with what is known of it before it is parsed: its extent, and whether it surely runs."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+
+from observers._base import limits
+
+_MOST_MARKS = limits.STATES**2  # brackets, comments, strings and ends of statements
 
 _BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]\{[ \t]*$(?s:.*?)(?:^[ \t]*[%#]\}[ \t]*$|\Z)|#=(?!=)(?s:.*?)(?:=#|\Z)", re.M)
 _STRING = (
@@ -26,11 +31,11 @@ class Statement:
     is_conditional: bool = False  # in a branch or a loop, or the head of one
 
 
-def statements(code: str, dialect: str, first_line: int = 1) -> Iterator[Statement]:
+def statements(field: str, code: str, dialect: str, first_line: int = 1) -> Iterator[Statement]:
     """The statements outside the definitions of functions. A MATLAB file that is one function counts as a script."""
     if dialect != "python":
         code = _BLOCK_COMMENT.sub(lambda comment: _blanked(comment[0], dialect), code)
-    pieces = _split(code, dialect, first_line)
+    pieces = _split(field, code, dialect, first_line)
     return _by_indentation(pieces) if dialect == "python" else _by_keywords(pieces, dialect)
 
 
@@ -39,7 +44,7 @@ def _blanked(comment: str, dialect: str) -> str:
     return comment if is_julias and dialect != "julia" else "\n" * comment.count("\n")
 
 
-def _split(code: str, dialect: str, line: int) -> Iterator[tuple[Statement, int]]:
+def _split(field: str, code: str, dialect: str, line: int) -> Iterator[tuple[Statement, int]]:
     """Each statement with its indentation."""
     ends = r";\n" if dialect in ("python", "julia") else r";\n,"
     blanks = rf"(?P<blank>{_COMMENTS.get(dialect, _MATLAB_COMMENTS)})|{_STRING}|[\[\](){{}}]"
@@ -47,7 +52,10 @@ def _split(code: str, dialect: str, line: int) -> Iterator[tuple[Statement, int]
     outside = re.compile(rf"{blanks}|[=~!<>]=|=|[{ends}]|\Z")
     position = start = depth = indentation = 0
     equals: list[int] = []
-    while position <= len(code):
+    for count in itertools.count():
+        if position > len(code):
+            return
+        limits.require(field, "the number of brackets and statements", count, _MOST_MARKS)
         mark = (within if depth else outside).search(code, position)
         sign = mark[0] if mark else ""
         end = mark.start() if mark else len(code)
@@ -58,7 +66,9 @@ def _split(code: str, dialect: str, line: int) -> Iterator[tuple[Statement, int]
             depth = max(depth - 1, 0)
         elif sign == "=":
             equals.append(end)
-        elif sign in ("", ";", ",", "\n") and not (sign == "\n" and _goes_on(code[start:end], dialect)):
+        elif sign in ("", ";", ",", "\n") and not (
+            sign == "\n" and _goes_on(code[max(start, end - 500) : end], dialect)
+        ):
             text = code[start:end].lstrip()
             if code[start - 1 : start] in ("", "\n"):
                 indentation = end - start - len(text)

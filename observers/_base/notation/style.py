@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 SUFFIXES = {".m": "matlab", ".py": "python", ".jl": "julia"}
 
+_LONG = 10_000
+_NUMBERS = re.compile(r"[0-9][-+0-9.,;& \t]*+(?:[eE][-+0-9][-+0-9.,;& \t]*+)*+")
 _COMMENT = re.compile(r"[%#].*")
 # The first that matches wins. Without any, the text is read by the rules that the languages share.
 _SIGNS = {
@@ -39,11 +41,16 @@ class Style:
     joins_imaginary: bool = True  # "-3. +2.j" is one entry, as NumPy prints it
 
 
+def _without_numbers(code: str) -> str:
+    """A long text is nearly all numbers, and is searched much faster with one digit for each run of them."""
+    return code if len(code) < _LONG else _NUMBERS.sub("0", code)
+
+
 def detected(text: str, dialect: str = "", is_script: bool = False) -> Style:
-    code = _COMMENT.sub("", text)
+    code = _without_numbers(_COMMENT.sub("", text) if "%" in text or "#" in text else text)
     if not dialect and re.search(r"[A-Za-z\\{$*]", code):
         dialect = next((name for name, sign in _SIGNS.items() if sign.search(code)), "")
-    if is_script and dialect in ("", "latex") and _MATLAB_SCRIPT.search(text):
+    if is_script and dialect in ("", "latex") and _MATLAB_SCRIPT.search(text[:_LONG]):
         dialect = "matlab"
     if dialect != "python":
         return Style(dialect or "any")
