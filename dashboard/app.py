@@ -13,6 +13,8 @@ from weakref import WeakSet
 import panel as pn
 from bokeh.document import Document
 from bokeh.document.events import MessageSentEvent
+from bokeh.server.connection import ServerConnection
+from bokeh.server.protocol_handler import ProtocolHandler
 from panel.custom import JSComponent
 from threadpoolctl import threadpool_limits
 
@@ -41,11 +43,29 @@ class Surface(JSComponent):
         self._receive(json.loads(text))
 
 
-class _Deaf:
-    """Stands in for the handler of a closed socket."""
+def _is_open(connection: ServerConnection) -> bool:
+    socket = connection._socket.ws_connection
+    return socket is not None and not socket.is_closing()
 
-    async def handle(self, *_: Any) -> None:
-        return None
+
+@cache
+def _let_visitors_leave() -> None:
+    """Bokeh goes on reading a closed socket's last messages. If its keep-alive ping fails meanwhile, it parts the
+    connection from its session, and each of them raises an AssertionError, as does the closing itself. So a closed
+    socket is neither listened to nor pinged.
+    """
+    handle = ProtocolHandler.handle
+    ping = ServerConnection.send_ping
+
+    async def handle_while_open(handler: ProtocolHandler, message: Any, connection: ServerConnection) -> Any:
+        return await handle(handler, message, connection) if _is_open(connection) else None
+
+    def ping_while_open(connection: ServerConnection) -> None:
+        if _is_open(connection):
+            ping(connection)
+
+    ProtocolHandler.handle = handle_while_open
+    ServerConnection.send_ping = ping_while_open
 
 
 class Line:
@@ -57,18 +77,12 @@ class Line:
 
     def __init__(self, document: Document) -> None:
         self._document = document
-        self._known: WeakSet[Any] = WeakSet()
+        self._known: WeakSet[ServerConnection] = WeakSet()
         self._writing: set[asyncio.Future[None]] = set()
-        document.on_event("connection_lost", self._hang_up)
-
-    def _connections(self) -> list[Any]:
-        context = self._document.session_context
-        return list(context.session._subscribed_connections) if context and context.session else []
 
     def send(self, content: bytes) -> None:
-        for connection in self._connections():
-            if connection._socket.ws_connection is None:
-                continue
+        context = self._document.session_context
+        for connection in filter(_is_open, context.session._subscribed_connections if context else ()):
             if connection not in self._known:
                 # A message is five frames, and Nagle's algorithm would hold the later ones back for an acknowledgement.
                 connection._socket.set_nodelay(True)
@@ -77,12 +91,6 @@ class Line:
             writing = asyncio.ensure_future(connection.send_patch_document(event))
             self._writing.add(writing)
             writing.add_done_callback(self._writing.discard)
-
-    def _hang_up(self, _: Any) -> None:
-        """Bokeh parts a closed connection from its session, and then fails on a message that was read just before."""
-        for connection in self._connections():
-            if connection._socket.ws_connection is None:
-                connection._socket.handler = _Deaf()
 
 
 class App:
@@ -135,6 +143,7 @@ def _share_the_processor() -> None:
 
 def create() -> Surface:
     _share_the_processor()
+    _let_visitors_leave()
     app = App()
     pn.state.on_session_destroyed(lambda _: app.page.close())
     return Surface(app.receive)
