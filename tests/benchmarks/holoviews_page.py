@@ -3,55 +3,48 @@
 from functools import lru_cache, partial
 
 import holoviews as hv
-import numpy as np
 import panel as pn
+from matplotlib.colors import to_rgba_array
 
-from dashboard import charts
 from dashboard.documents import presets
 from dashboard.labs import frame
-from observers._scenario import paths
+from dashboard.render import images
+from observers._door import paths
+from tests.benchmarks.bare_page import all_charts, moved
 
 hv.extension("bokeh")
-document = presets.document(presets.names(pn.state.session_args.get("lab", [b"luenberger"])[0].decode())[0])
-chosen = document["view"]["sliders"][0]
-slider = pn.widgets.FloatSlider(start=chosen["min"], end=chosen["max"], value=paths.get(document, chosen["path"]))
+lab = pn.state.session_args.get("lab", [b"luenberger"])[0].decode()
+chosen = presets.first(lab)["view"]["sliders"][0]
+start = paths.get(presets.first(lab), chosen["path"])
+slider = pn.widgets.FloatSlider(start=chosen["min"], end=chosen["max"], value=start)
 
 
 @lru_cache(1)
 def drawn(value):
-    shown = frame.compute(paths.put(document, chosen["path"], value), {})
-    view = frame.views(document["lab"])[frame.view_name(document)]
-    return {**shown.charts, "view": shown.charts.get("view") or frame.draw(view, shown.result, {})}
+    return all_charts(moved(lab, value))
+
+
+def element(chart, mark, spans, axes):
+    x = images.drawable(mark.x, spans["x"], chart.log_x)
+    y = images.drawable(mark.y, spans["y"], chart.log_y)
+    if mark.kind == "band":
+        return hv.Polygons([([*x, *x[::-1]], [*y, *mark.low[::-1]])], axes)
+    if mark.kind == "area":
+        return hv.Polygons([(x, y)], axes)
+    return hv.Curve((x, y), *axes) if mark.kind == "line" else hv.Points((x, y), axes)
 
 
 def overlay(slot, value):
     chart = drawn(value)[slot]
-    spans = {
-        name: tuple(10 ** np.array(chart.extent(name)) if getattr(chart, f"log_{name}") else chart.extent(name))
-        for name in "xy"
-    }
+    spans = images.limits(chart)
     axes = [f"{slot} x", f"{slot} y"]
-    layers = (
-        [
-            hv.RGB(
-                charts.pixels(chart.image.values)[::-1],
-                axes,
-                bounds=(chart.image.x[0], chart.image.y[0], chart.image.x[1], chart.image.y[1]),
-            )
-        ]
-        if chart.image
-        else []
-    )
+    layers = []
+    if image := chart.image:
+        colors = (255 * to_rgba_array(image.colors)).astype("uint8")
+        layers.append(hv.RGB(colors[image.levels], axes, bounds=(image.x[0], image.y[0], image.x[1], image.y[1])))
     for mark in chart.marks:
-        data = charts.drawable(mark.x, spans["x"], chart.log_x), charts.drawable(mark.y, spans["y"], chart.log_y)
-        element = (
-            hv.Polygons([data], axes)
-            if mark.kind == "area"
-            else hv.Curve(data, *axes)
-            if mark.kind == "line"
-            else hv.Points(data, axes)
-        )
-        layers.append(element.opts(color=mark.color, alpha=mark.alpha))
+        if mark.alpha and len(mark.x):
+            layers.append(element(chart, mark, spans, axes).opts(color=mark.color, alpha=mark.alpha))
     return hv.Overlay(layers).opts(
         width=480, height=300, logy=chart.log_y, xlim=spans["x"], ylim=spans["y"], toolbar=None
     )
