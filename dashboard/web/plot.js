@@ -48,6 +48,10 @@ class Plot {
     return Boolean(this.zoomed.x || this.zoomed.y)
   }
 
+  get words() {
+    return annotations(this.chart, this.scene)
+  }
+
   // A chart about something else, or of another scenario, starts with fresh axes.
   show(chart) {
     if (chart.image) {
@@ -164,7 +168,7 @@ class Plot {
     context.rect(left, top, right - left, bottom - top)
     context.clip()
     paintMarks(context, chart, scene)
-    for (const annotation of annotations(chart, scene)) paintAnnotation(context, annotation, this.look)
+    for (const annotation of this.words) paintAnnotation(context, annotation, this.look)
     this.paintPointer(reading)
     context.restore()
     this.askForSamples()

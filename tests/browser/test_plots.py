@@ -1,0 +1,197 @@
+"""Reading, zooming and touching the plots in Chromium."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg
+
+import observers
+from dashboard.charts import OBSERVER
+from tests.support import assert_same_set, edited
+
+SLIDER = "slider:observer.poles[1].re"
+SPRING_ERROR = np.array([[-5.6, 1], [-10.76, -0.4]])  # A - LC of the first preset, with poles at -3 ± 2j
+
+
+def reading(page, slot):
+    page.settle()
+    return " ".join(page.page.locator(f"#{slot} .plot-readout").inner_text().replace("−", "-").split())
+
+
+def words_on(page, slot):
+    return page.plot(slot, "plot => plot.words.map(word => word.text)")
+
+
+def tool(page, slot, name):
+    return page.page.locator(f"#{slot}").get_by_role("button", name=name)
+
+
+def drag(page, start, end):
+    page.page.mouse.move(*start)
+    page.page.mouse.down()
+    page.page.mouse.move(*end, steps=4)
+    page.page.mouse.up()
+    page.settle()
+
+
+def wheel(page, place, pixels, turns=1):
+    page.page.mouse.move(*place)
+    for _ in range(turns):
+        page.page.mouse.wheel(0, pixels)
+    page.settle()
+    page.settle()  # a zoom asks for samples when it is painted
+
+
+def colour_at(page, slot, x, y):
+    script = """({context, scene, density}, [x, y]) =>
+        [...context.getImageData(scene.x.pixel(x) * density, scene.y.pixel(y) * density, 1, 1).data].slice(0, 3)"""
+    return "#" + bytes(page.plot(slot, script, [x, y])).hex()
+
+
+class Fingers:
+    def __init__(self, page):
+        self._page = page
+        self._browser = page.context.new_cdp_session(page.page)
+
+    def _touch(self, kind, places):
+        points = [{"x": x, "y": y, "id": i} for i, (x, y) in enumerate(places)]
+        self._browser.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+        self._page.page.evaluate("new Promise(requestAnimationFrame)")
+
+    def slide(self, starts, ends):
+        self._touch("touchStart", starts)
+        for places in np.linspace(starts, ends, 5)[1:].tolist():
+            self._touch("touchMove", places)
+        self._touch("touchEnd", [])
+        self._page.settle()
+
+
+def test_pointing_reads_exact_samples_and_so_do_the_keys(page):
+    norm = np.linalg.norm(linalg.expm(2 * SPRING_ERROR) @ [1, 0.5])
+    assert colour_at(page, "error", 2, norm) == OBSERVER
+    page.page.mouse.move(*page.pixel("error", 2, norm))
+    assert reading(page, "error") == f"time t = 2 error {norm:.6g}"
+    page.page.mouse.move(*page.pixel("eigenvalues", -2.9, 1.9))
+    assert reading(page, "eigenvalues") == "observer -3 + 2j"
+    assert page.page.locator("#error .plot-readout").is_hidden()
+
+    tool(page, "states", "Zoom to a box").focus()
+    for key in ("Shift+Tab", "Home", "ArrowRight"):
+        page.press(key)
+    result = observers.run(observers.preset("luenberger/mass-spring"))
+    assert reading(page, "states").startswith(f"time t = 0.025 position [m], true {result.x[1, 0]:.6g}")
+    page.press("+")
+    assert np.ptp(page.axes("states")[:2]) == pytest.approx(4)
+    page.press("0")
+    assert page.axes("states")[:2] == pytest.approx([0, 6])
+
+
+def test_wheel_box_and_pan_hold_while_a_slider_moves_until_they_are_reset(page):
+    whole = page.axes("states")
+    place = np.round(page.pixel("states", 2, 0.5))
+    wheel(page, place, -350)
+    assert_allclose(np.ptp(np.reshape(page.axes("states"), (2, 2)), axis=1), [3, np.ptp(whole[2:]) / 2])
+    assert_allclose(page.pixel("states", 2, 0.5), place, atol=1.01)
+    drag(page, place, place + np.array([40, -25]))
+    assert_allclose(page.pixel("states", 2, 0.5), place + np.array([40, -25]), atol=1.01)
+    tool(page, "states", "Reset zoom").click()
+    assert page.axes("states") == whole
+
+    tool(page, "states", "Zoom to a box").click()
+    drag(page, page.pixel("states", 1, -1), page.pixel("states", 3, 0.5))
+    zoomed = page.axes("states")
+    assert_allclose(zoomed, [1, 3, -1, 0.5], atol=0.02)
+    before = page.marks("states")
+    page.slide(SLIDER, -9)
+    assert page.marks("states") != before
+    assert page.axes("states") == zoomed
+    page.choose("preset", "luenberger/dc-motor")
+    assert tool(page, "states", "Reset zoom").is_disabled()
+
+
+def test_a_zoom_reveals_the_samples_that_thinning_hid(page):
+    document = edited("luenberger/mass-spring", run={"samples": 30_001, "measurement_noise": 0.05})
+    page.upload("long.json", document)
+    assert len(page.lines("error", OBSERVER)[0]) < 1300
+    left, bottom = page.pixel("error", 3, page.axes("error")[2])
+    wheel(page, (left, bottom + 8), -350, turns=6)
+    for value in (None, -9):
+        if value:
+            page.slide(SLIDER, value)
+            document["observer"]["poles"] = "-9±2j"
+        result = observers.run(document)
+        low, high = page.axes("error")[:2]
+        drawn = next(mark for mark in page.marks("error") if mark["name"] == "error")
+        in_sight = np.compress((np.array(drawn["x"]) >= low) & (np.array(drawn["x"]) <= high), drawn["y"])
+        assert len(in_sight) == pytest.approx(30_000 / 2**6, abs=1)
+        assert_allclose(in_sight, result.error_norm[(result.time >= low) & (result.time <= high)], rtol=1e-9)
+
+
+def test_any_plot_fills_the_room_of_all_four_until_escape(page):
+    room = page.page.locator(".plots").bounding_box()
+    for slot in ("error", "eigenvalues", "states", "view"):
+        small = page.page.locator(f"#{slot}").bounding_box()
+        tool(page, slot, "Maximise").click()
+        page.settle()
+        assert page.page.locator("figure:visible").count() == 1
+        assert page.page.locator(f"#{slot}").bounding_box() == pytest.approx(room, abs=1)
+        assert page.page.locator(f"#{slot} canvas").bounding_box()["width"] > 1.9 * small["width"]
+        page.press("Escape")
+        assert page.page.locator(f"#{slot}").bounding_box() == small
+
+
+def test_repeated_poles_show_their_count_and_a_far_one_its_value(page):
+    system = {"A": [[-1, 1], [0, -3000]], "C": [[1, 0]]}
+    page.upload(
+        "stiff.json", {"lab": "luenberger", "system": system, "observer": {"method": "place", "poles": [-3, -3]}}
+    )
+    assert words_on(page, "eigenvalues") == ["plant −3000", "×2"]
+    assert page.pixel("eigenvalues", -1, 0)[0] - page.pixel("eigenvalues", -3, 0)[0] > 80
+    page.page.mouse.move(*page.pixel("eigenvalues", page.axes("eigenvalues")[0], 0))
+    assert reading(page, "eigenvalues") == "plant -3000"
+
+
+def test_a_dragged_pole_stays_under_the_pointer_in_a_deep_zoom_too(page):
+    def upper_pole():
+        pole = max(page.points("eigenvalues", "x"), key=np.imag)
+        return np.array(page.pixel("eigenvalues", pole.real, pole.imag))
+
+    for doublings in (0, 12):
+        for _ in range(doublings):
+            wheel(page, upper_pole(), -350)
+        place = upper_pole()
+        page.page.mouse.move(*place)
+        page.page.mouse.down()
+        for step in ([30, 20], [150, 10], [-200, -5]):  # across the axis, where the verdict changes, and back
+            place += step
+            page.page.mouse.move(*place)
+            page.settle()
+            assert_allclose(upper_pole(), place, atol=1)
+        page.page.mouse.up()
+        page.settle()
+
+
+def test_on_a_phone_a_touch_reads_two_fingers_zoom_one_pans_and_a_pole_follows(visit):
+    page = visit(width=390, height=844, has_touch=True, is_mobile=True, device_scale_factor=2)
+    fingers = Fingers(page)
+    page.page.locator("#error").scroll_into_view_if_needed()
+    norm = np.linalg.norm(linalg.expm(3 * SPRING_ERROR) @ [1, 0.5])
+    x, y = page.pixel("error", 3, norm)
+    page.page.touchscreen.tap(x, y)
+    assert reading(page, "error") == f"time t = 3 error {norm * 1e4:.6g}×10⁻⁴"
+
+    fingers.slide([(x - 25, y), (x + 25, y)], [(x - 75, y), (x + 75, y)])
+    assert page.axes("error")[:2] == pytest.approx([2, 4], abs=0.02)
+    fingers.slide([(x, y)], [(x + 40, y - 30)])
+    assert_allclose(page.pixel("error", 3, norm), [x + 40, y - 30], atol=1.5)
+    tool(page, "error", "Reset zoom").tap()
+    assert page.axes("error")[:2] == pytest.approx([0, 6])
+
+    page.page.locator("#eigenvalues").evaluate("figure => figure.scrollIntoView({block: 'center'})")
+    fingers.slide([page.pixel("eigenvalues", -3, 2)], [page.pixel("eigenvalues", -2.8, 0.8)])
+    assert_same_set(page.points("eigenvalues", "x"), [-2.8 + 0.8j, -2.8 - 0.8j], 0.06)
+
+    top = page.page.locator("#eigenvalues").bounding_box()["y"]
+    x, y = page.pixel("eigenvalues", -1.5, 0)
+    fingers.slide([(x, y)], [(x, y - 100)])
+    assert page.page.locator("#eigenvalues").bounding_box()["y"] < top - 40  # the page still scrolls over a plot

@@ -1,0 +1,150 @@
+"""What the charts show, and what of them reaches the browser and the exports."""
+
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from numpy.testing import assert_allclose, assert_array_equal
+
+import observers
+from dashboard import charts
+from dashboard.labs import frame
+from dashboard.render import images, wire
+from tests.speaking import unpack
+from tests.support import edited, randoms
+
+
+def shown(preset, plot=None, **sections):
+    document = edited(preset, **sections)
+    if plot:
+        document["view"] = {"plot": plot}
+    return frame.compute(document, {}).charts
+
+
+def named(chart, name):
+    return next(mark for mark in chart.marks if name in mark.name)
+
+
+def exported_words(chart):
+    return " ".join(ElementTree.fromstring(images.render(chart, "svg")).itertext())
+
+
+def assert_framed(chart, mark):
+    spans = images.limits(chart)
+    for name in "xy":
+        values = getattr(mark, name)
+        assert spans[name][0] <= np.nanmin(values)
+        assert np.nanmax(values) <= spans[name][1]
+
+
+@settings(max_examples=25)
+@given(randoms)
+def test_thinning_keeps_true_samples_the_peaks_and_all_of_a_narrow_window(random):
+    count = int(random.integers(charts.POINTS + 1, 20_000))
+    y = random.standard_cauchy(count)
+    low = float(random.uniform(-100, count))
+    window = low, low + float(random.uniform(1, 0.9 * charts.POINTS))
+    drawn = charts.line(np.arange(count), y, "black").thinned(window)
+    assert_array_equal(drawn.y, y[drawn.x.astype(int)])
+    assert (drawn.y.min(), drawn.y.max()) == (y.min(), y.max())
+    assert set(drawn.x) >= {k for k in range(count) if window[0] - 1 < k < window[1] + 1}
+    assert len(drawn.x) <= 2 * charts.POINTS + 4
+
+
+def test_thinned_shares_still_add_up():
+    first = np.random.default_rng(0).random(50_000)
+    time = np.arange(len(first))
+    lower = charts.band(time, 0 * first, first, "black", style="stacked").thinned()
+    upper = charts.band(time, first, 1 + 0 * first, "black", style="stacked").thinned()
+    assert len(lower.x) <= charts.POINTS
+    assert_array_equal(lower.y, upper.low)
+    assert lower.y.mean() == pytest.approx(first.mean(), abs=1e-3)
+
+
+def test_the_browser_gets_exact_numbers_once():
+    drawn = shown("luenberger/mass-spring")
+    plots, message = wire.Plots(), wire.Message()
+    update, numbers = unpack(message.packed(plots.changes(drawn, 0, message)))
+    marks = update["states"]["marks"]
+    assert_array_equal(numbers(marks[1]["y"]), observers.run(edited("luenberger/mass-spring")).xhat[:, 0])
+    assert len({tuple(mark["x"]) for mark in marks}) == 1
+    assert plots.changes(drawn, 0, wire.Message()) == {}
+    assert plots.changes(drawn, 1, wire.Message())["error"]["subject"] != update["error"]["subject"]
+
+
+@pytest.mark.parametrize(
+    ("fast", "observer"),
+    [(-3000, {"method": "place", "poles": [-2, -4]}), (-1e5, {"method": "kalman", "Q": 1, "R": 1})],
+)
+def test_the_observers_slow_poles_fill_the_plane_beside_a_fast_one(fast, observer):
+    document = {"lab": "luenberger", "system": {"A": [[-1, 1], [0, fast]], "C": [[1, 0]]}, "observer": observer}
+    chart = frame.compute(document, {}).charts["eigenvalues"]
+    left, right = chart.extent("x")
+    assert -5 < left <= named(chart, "observer").x.max() < right < 1
+    assert f"Beyond the frame: plant {fast:.4g}" in exported_words(chart)
+
+
+def test_an_unstable_pole_of_the_observer_is_never_left_out():
+    system = {"A": np.diag([-1, -2, 5000]), "C": [[1, 1, 1]]}
+    document = {"lab": "luenberger", "system": system, "observer": {"method": "gain", "L": [0, 0, 0]}}
+    assert frame.compute(document, {}).charts["eigenvalues"].extent("x")[1] == pytest.approx(5000)
+
+
+def test_exports_say_what_dashed_means_count_poles_and_name_bars():
+    drawn = shown("luenberger/mass-spring", "visibility", observer={"poles": [-2, -2]})
+    styles = {mark.label: mark.style for mark in drawn["states"].legend()}
+    assert styles["estimate"] == named(drawn["states"], "estimate").style == "dashed"
+    assert "estimate" in exported_words(drawn["states"]).replace("estimates", "")
+    assert "×2" in exported_words(drawn["eigenvalues"])
+    assert "Drag" not in exported_words(drawn["eigenvalues"])
+    # The eigenvector is [1, λ] with |λ| = 2, and C reads its first entry.
+    assert f"λ = -0.2+1.99j: {5**-0.5:.4g}" in exported_words(drawn["view"])
+
+
+def test_each_output_has_its_own_colour():
+    marks = shown("descriptor/output-feedback", "outputs")["view"].marks
+    colours = [{mark.color for mark in marks if mark.name.startswith(name)} for name in ("y1", "y2")]
+    assert [len(one) for one in colours] == [1, 1]
+    assert colours[0] != colours[1]
+
+
+@pytest.mark.parametrize("preset", [name for name in observers.presets() if name.startswith("lipschitz")])
+def test_the_pseudospectrum_is_closed_and_inside_its_plot(preset):
+    chart = shown(preset)["eigenvalues"]
+    edge = named(chart, "pseudospectrum")
+    assert_framed(chart, edge)
+    values = edge.x + 1j * edge.y
+    for curve in np.split(values, np.flatnonzero(np.isnan(values)) + 1)[:-1]:
+        assert curve[0] == curve[-2] or curve[0].imag == curve[-2].imag == 0
+
+
+@pytest.mark.parametrize(("slot", "plot"), [("error", None), ("view", "cost"), ("view", "bands")])
+def test_the_steady_filter_stays_inside_its_plot(slot, plot):
+    chart = shown("riccati/certified", plot)[slot]
+    assert_framed(chart, named(chart, "steady"))
+
+
+@pytest.mark.parametrize("lab", observers.LABS)
+@pytest.mark.parametrize("truth", [False, True])
+def test_on_recorded_data_a_view_that_cannot_apply_gives_way(lab, truth):
+    document = edited(next(name for name in observers.presets() if name.startswith(lab)))
+    result = observers.run(document)
+    data = {"time": result.time, "y": result.y, "u": result.u, "x": result.x if truth else None}
+    document["data"] = {key: column for key, column in data.items() if column is not None and column.size}
+    for name in frame.views(lab):
+        document["view"] = {"plot": name}
+        if name not in frame.choices(document):
+            assert frame.compute(document, {}).charts["view"].marks
+        elif not frame.views(lab)[name].slow:
+            assert not frame.compute(document, {}).charts["view"].note.startswith(("data:", "run:"))
+
+
+def test_a_remembered_basin_comes_with_the_frame_and_a_new_one_after_it():
+    start = {"x0": [1.0625, 1]}
+    first = frame.compute(edited("switching/paper", run=start), {})
+    assert "view" not in first.charts
+    basin = frame.draw(frame.views("switching")["basin"], first.result, {})
+    moved = shown("switching/paper", run={**start, "xhat0": [0.5, 0.25]})["view"]
+    assert moved.image is basin.image
+    assert_allclose([named(moved, "guess").x, named(moved, "guess").y], [[0.5], [0.25]])
