@@ -44,11 +44,11 @@ def _corrected(rows: Array, targets: Array, x: Array, newton_steps: int) -> Arra
     for _ in range(newton_steps):
         J, g = _newton.linearise(rows, targets - (rows.reshape(-1, n) @ x).reshape(*rows.shape[:3], count))
         columns = [*J.transpose(1, 0, 2), g]
-        floor = _newton.RANK**2 * np.einsum("enk,enk->k", J, J)
+        floors = _newton.RANK**2 * np.einsum("enk,enk->nk", J, J)
         coupling = {}
         for i in range(n):
             length = np.einsum("ek,ek->k", columns[i], columns[i])
-            length[length <= floor] = np.inf  # a direction the Jacobian does not see gets no step
+            length[length <= floors[i]] = np.inf  # a direction the Jacobian does not see gets no step
             for j in range(i + 1, n + 1):
                 coupling[i, j] = np.einsum("ek,ek->k", columns[i], columns[j]) / length
                 if i < n - 1:
@@ -65,6 +65,7 @@ class _Truth:
 
     def __init__(self, A: Any, C: Any, B: Any, experiment: Experiment, block: int | None, dt: float, most: int) -> None:
         self.A, self.C, B = _plant.matrices(A, C, B)
+        self.C = self.C * _newton.output_weights(self.A, self.C)[:, None]
         self.rows = _newton.block_rows(self.A, self.C, block)
         self.block = len(self.rows)
         s = experiment._signals(

@@ -7,16 +7,23 @@ import numpy as np
 
 from observers._base import arrays
 from observers._base.arrays import Array
-from observers.switching import _bank
+from observers.switching import _bank, _units
 
 _ROUND_OFF = 1e-12  # assumed relative error of a measurement
 _GATE = 100.0  # multiples of the propagated round-off that still count as equal
 _NEW = 1e-9  # relative size of a row that tells something new
+_FAINT = 1e-12  # the same for a row that would otherwise contradict its path: above round-off, it may explain anything
+_SAME = 1e-7  # relative distance within which two initial states are listed as one
+_CELL = 1e-8  # the grid on which paths are merged, finer so that no listed state is lost
+_STEP_ROUND_OFF = 1e-2  # the variance that a prediction adds, in units of a measurement's
 
 
 @dataclass
 class _Paths:
-    """Each path allows the initial states x0 + free c. ``P`` is the round-off in x, in units of the signal's scale."""
+    """Each path allows the initial states x0 + free c. ``P`` is the round-off in x, in units of the signal's scale.
+
+    All are in the plant's natural units.
+    """
 
     x: Array
     x0: Array
@@ -42,8 +49,13 @@ class ExactTracker(_bank.ModeStepper):
     ) -> None:
         super().__init__(A, C, B, xhat0, transition)
         self._limit = self._path_limit(max_paths)
-        self.truncated, self.restarts = False, 0
-        self._plant(self._xhat0)
+        self._units = _units.natural(self._A, self._C)
+        self._parts = _units.parts(self._A, self._C)
+        self._dynamics = self._units.dynamics(self._A)
+        self._sensors = self._units.sensors(self._C)
+        self.truncated = False
+        self.restarts = 0
+        self._plant(self._xhat0 / self._units.states)
 
     @property
     def paths(self) -> int:
@@ -55,11 +67,13 @@ class ExactTracker(_bank.ModeStepper):
         """The initial states that explain the data, nearest the prior first; of a whole line or plane, its nearest
         point.
         """
-        starts = self._starts()[self._ranking()]
+        starts = self._paths.x0 + [self._nearest(i) for i in range(self.paths)]
+        starts = starts[np.argsort(self._distances(starts), kind="stable")]
         found = []
         while len(starts) and not self.restarts:
-            found.append(starts[0])
-            starts = starts[1:][np.abs(starts[1:] - starts[0]).max(axis=1) > 1e-7 * np.abs(starts[0]).max()]
+            found.append(starts[0] * self._units.states)
+            apart = np.abs(starts[1:] - starts[0]) > _SAME * self._parts.largest(np.abs(starts[0]))
+            starts = starts[1:][apart.any(axis=1)]
         return np.array(found).reshape(-1, len(self._A))
 
     @property
@@ -77,42 +91,63 @@ class ExactTracker(_bank.ModeStepper):
         self._paths = _Paths(
             np.zeros((1, n)), np.zeros((1, n)), np.eye(n)[None], np.zeros((1, n, n)), np.ones(1), np.full(1, -1)
         )
-        self._prior, self._power, self._scale = prior, np.eye(n), 0.0
+        self._prior = prior
+        self._power = np.eye(n)
+        self._scales = np.zeros(n + self._C.shape[1])  # the largest reading so far in each part of the plant
+        self._followed = 0
 
-    def _starts(self) -> Array:
-        return self._paths.x0 + self._paths.free @ self._prior
+    def _distances(self, starts: Array) -> Array:
+        """From the prior, in the user's units. They choose what to show, and never what to keep."""
+        return arrays.row_norms((starts - self._prior) * self._units.states)
 
-    def _ranking(self) -> Array:
-        return np.argsort(arrays.row_norms(self._starts() - self._prior), kind="stable")
+    def _nearest(self, index: int) -> Array:
+        """The move along a path's free directions that brings its initial state nearest the prior."""
+        free, units = self._paths.free[index], self._units.states
+        if not free.any():
+            return np.zeros(len(free))
+        weights, directions = np.linalg.eigh(free)
+        basis = directions[:, weights > 0.5]
+        return basis @ np.linalg.lstsq(units[:, None] * basis, units * (self._prior - self._paths.x0[index]))[0]
 
-    def _state(self, index: int) -> Array:
-        opening = self._paths.free[index] @ self._prior
-        return self._paths.x[index] + self._power @ opening if opening.any() else self._paths.x[index]
+    def _state(self) -> Array:
+        move = self._nearest(self._followed)
+        x: Array = self._paths.x[self._followed]
+        return x + self._power @ move if move.any() else x
 
     def _advance(self, y: Array, u: Array) -> Array:
-        before = self._state(0)
+        before = self._state()
         if not np.isfinite(before).all() or np.isinf(y).any():
             return np.full(len(before), np.nan)
-        paths = self._branch(y)
+        readings = y / self._units.outputs
+        paths = self._branch(readings)
         if not len(paths.x):
             self.restarts += 1
             self._plant(before)
-            paths = self._branch(y)
+            paths = self._branch(readings)
             paths = paths if len(paths.x) else self._branch(y * np.nan)
         self.probabilities = np.bincount(paths.mode, paths.weight, len(self._C)) / paths.weight.sum()
+        self._followed = 0
+        if len(paths.x) > 1:
+            paths = self._capped(self._merged(paths))
+            self._followed = int(self._distances(paths.x0 + paths.free @ self._prior).argmin())
         self._paths = paths
-        if self.paths > 1:
-            self._paths = self._merged(paths)
-            ranking = self._ranking()
-            self.truncated |= self.paths > self._limit
-            self._paths = self._paths[ranking[: self._limit]]
-        paths, estimate = self._paths, self._state(0)
-        self.innovation = y - self._C[paths.mode[0]] @ before
+        estimate: Array = self._state() * self._units.states
+        self.innovation = y - self._C[paths.mode[self._followed]] @ (before * self._units.states)
+        A = self._dynamics
         paths.weight = np.maximum(paths.weight / paths.weight.sum(), 1e-200)
-        paths.x = paths.x @ self._A.T + self._B @ u
-        paths.P = self._A @ paths.P @ self._A.T + 1e-2 * np.eye(len(self._A))
-        self._power = self._A @ self._power if paths.free.any() else np.zeros_like(self._power)
+        paths.x = paths.x @ A.T + self._B @ u / self._units.states
+        paths.P = A @ paths.P @ A.T + _STEP_ROUND_OFF * np.eye(len(A))
+        self._power = A @ self._power if paths.free.any() else np.zeros_like(self._power)
         return estimate
+
+    def _capped(self, paths: _Paths) -> _Paths:
+        """At most ``max_paths``, nearest the prior against the size of the signals."""
+        if len(paths.x) <= self._limit:
+            return paths
+        self.truncated = True
+        scales = self._scales[self._parts.states]
+        offsets = (paths.x0 + paths.free @ self._prior - self._prior) / np.where(scales > 0, scales, np.inf)
+        return paths[np.argsort(arrays.row_norms(offsets), kind="stable")[: self._limit]]
 
     def _branch(self, y: Array) -> _Paths:
         """Every path continued with every mode, less those the measurement contradicts."""
@@ -122,25 +157,36 @@ class ExactTracker(_bank.ModeStepper):
         paths.mode = modes
         alive = paths.weight > 0
         for output in np.flatnonzero(~np.isnan(y)):
-            gain = arrays.size_of(self._C[:, output])
-            alive &= self._measure(paths, self._C[modes, output] / gain, y[output] / gain)
+            scale = self._rescaled(paths, self._parts.outputs[output], abs(y[output]))
+            alive &= self._measure(paths, self._sensors[modes, output], y[output], scale)
         return paths[alive]
 
-    def _measure(self, paths: _Paths, c: Array, y: float) -> Array:
+    def _rescaled(self, paths: _Paths, part: int, reading: float) -> float:
+        """The scale of one part's signals, with P kept in its units if this reading raises it."""
+        if reading > self._scales[part]:
+            shrink = np.where(self._parts.states == part, self._scales[part] / reading, 1)
+            paths.P = paths.P * shrink * shrink[:, None]
+            self._scales[part] = reading
+        return float(self._scales[part])
+
+    def _measure(self, paths: _Paths, c: Array, y: float, scale: float) -> Array:
         """Take in y = c x. A row that reaches a free direction fixes it; any other must agree, and trims round-off."""
-        if abs(y) > self._scale:
-            shrink = (self._scale / abs(y)) ** 2
-            paths.P, self._paths.P, self._scale = paths.P * shrink, self._paths.P * shrink, abs(y)
         residual = y - np.vecdot(c, paths.x)
         spread = np.matvec(paths.P, c)
-        noise = 1 + (np.vecdot(np.abs(c), np.abs(paths.x)) / (self._scale or 1)) ** 2
+        noise = 1 + (np.vecdot(np.abs(c), np.abs(paths.x)) / (scale or 1)) ** 2
         variance = np.abs(np.vecdot(c, spread)) + noise
-        K = spread / variance[:, None]
-        consistent = np.abs(residual) <= _GATE * _ROUND_OFF * self._scale * np.sqrt(variance)
-        if paths.free.any():
+        gate = _GATE * _ROUND_OFF * scale
+        if unsettled := paths.free.any():
             direction = np.matvec(paths.free, np.matvec(paths.free, c @ self._power))
             length = arrays.row_norms(direction)
-            new = length > _NEW * arrays.row_norms(np.abs(c) @ np.abs(self._power))
+            whole = arrays.row_norms(np.abs(c) @ np.abs(self._power))
+            hidden = (length / _ROUND_OFF) ** 2  # what a free direction may add while it is too faint to fix
+            new = length > np.where(np.abs(residual) <= gate * np.sqrt(variance + hidden), _NEW, _FAINT) * whole
+            noise += np.where(new, 0, hidden)
+            variance += np.where(new, 0, hidden)
+        K = spread / variance[:, None]
+        consistent = np.abs(residual) <= gate * np.sqrt(variance)
+        if unsettled:
             direction, length = direction[new] / length[new, None], length[new, None]
             K[new] = direction @ self._power.T / length
             paths.x0[new] += direction * residual[new, None] / length
@@ -154,9 +200,9 @@ class ExactTracker(_bank.ModeStepper):
 
     def _merged(self, paths: _Paths) -> _Paths:
         """Join paths that allow the same initial states (and, where it matters, end in the same mode)."""
-        size = np.abs(paths.x0).max(axis=1, keepdims=True)
+        size = self._parts.largest(np.abs(paths.x0))
         exponent = np.rint(np.log2(np.where(size > 0, size, 1)) + 0.123)
-        cells = [exponent, np.rint(paths.x0 / 2**exponent * 1e8), np.rint(paths.free.reshape(len(size), -1) * 1e8)]
+        cells = [exponent, np.rint(paths.x0 / 2**exponent / _CELL), np.rint(paths.free.reshape(len(size), -1) / _CELL)]
         keys = np.ascontiguousarray(np.hstack([*cells, paths.mode[:, None] * self._markov]) + 0.0)
         _, first, group = np.unique(keys.view(f"V{keys[0].nbytes}").ravel(), return_index=True, return_inverse=True)
         merged = paths[first]

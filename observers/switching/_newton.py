@@ -15,14 +15,21 @@ from observers._base import arrays, limits, progress
 from observers._base.arrays import Array
 from observers._base.errors import ObserverError, guarded
 from observers._base.stepping import Stepper
-from observers.switching import _plant
+from observers.switching import _plant, _units
 
 RANK = 1e-12
+_LOPSIDED = 100.0  # outputs whose natural units differ by more are not weighed against each other as typed
 
 
 def default_block(n: int) -> int:
     """The smallest block at which a generic single-output plant passes the papers' conditions."""
     return 2 * n - 1
+
+
+def output_weights(A: Array, C: Array) -> Array:
+    """How much each output's residual counts in the least-squares step: as typed, unless one would drown the rest."""
+    units = _units.natural(A, C).outputs if C.shape[1] > 1 else np.ones(1)
+    return units.min() / units if units.max() > _LOPSIDED * units.min() else np.ones(len(units))
 
 
 def block_rows(A: Array, C: Array, block: int | None) -> Array:
@@ -101,8 +108,11 @@ class DaaNewton(Stepper):
     ) -> None:
         self._A, self._C, self._B = _plant.matrices(A, C, B)
         super().__init__(len(self._A), self._C.shape[1], self._B.shape[1])
+        self._weights = output_weights(self._A, self._C)
         with np.errstate(all="ignore"):
-            self._rows = block_rows(self._A, self._C, block)
+            self._rows = block_rows(self._A, self._C * self._weights[:, None], block)
+        sight = np.abs(self._rows).max(axis=(0, 1, 2))
+        self._sight = np.where(sight > 0, sight, 1)  # J is divided by it, so that its rank owes nothing to units
         self._newton_steps = arrays.integer("newton_steps", newton_steps, 1, 50)
         self._prior = arrays.start("xhat0", xhat0, len(self._A))
         self._window: deque[tuple[Array, Array]] = deque(maxlen=len(self._rows))
@@ -110,7 +120,9 @@ class DaaNewton(Stepper):
 
     def _correct(self, prior: Array, targets: Array) -> tuple[Array, float, bool]:
         """``targets`` is y less the inputs' effect, by t, mode and output. Instants with a missing output drop out."""
-        rows, there = self._rows, ~np.isnan(targets.sum(axis=(1, 2)))
+        rows = self._rows
+        targets = targets * self._weights
+        there = ~np.isnan(targets.sum(axis=(1, 2)))
         if not there.all():
             rows, targets = rows[there], targets[there]
         if not there[0]:
@@ -121,12 +133,14 @@ class DaaNewton(Stepper):
             J, g = linearise(rows, residuals[..., None])
             if not np.isfinite(J.sum() + g.sum()):
                 return np.full(len(x), np.nan), np.nan, False
-            step, _, rank, values = np.linalg.lstsq(J[..., 0], g[:, 0], rcond=RANK)
+            step, _, rank, _ = np.linalg.lstsq(J[..., 0] / self._sight, g[:, 0], rcond=RANK)
             if rank < len(x) and not there.all():
                 return x, np.nan, False
             if not iteration:
+                values = np.linalg.svd(J[..., 0], compute_uv=False)
                 sigma = values[-1] * np.abs(residuals).max() ** (rows.shape[1] - 1) if len(values) == len(x) else 0.0
-            x, degenerate = x + step, degenerate or bool(rank < len(x))
+            x = x + step / self._sight
+            degenerate |= bool(rank < len(x))
         return x, sigma, degenerate
 
     def _advance(self, y: Array, u: Array) -> Array:
@@ -139,14 +153,14 @@ class DaaNewton(Stepper):
             self._prior = self._A @ x + self._B @ inputs[0]
         for push in inputs[:-1]:
             x = self._A @ x + self._B @ push
-        self.innovation = best_fit(self._C, x[None], y[None])[1][0]
+        self.innovation = best_fit(self._C, x[None], y[None], self._weights)[1][0]
         return x
 
 
-def best_fit(C: Array, x: Array, y: Array) -> tuple[Array, Array]:
+def best_fit(C: Array, x: Array, y: Array, weights: Array) -> tuple[Array, Array]:
     """At each instant, the mode that best explains y from x (0 if none can be told) and its residual."""
     residuals = y[:, None] - np.einsum("ipn,kn->kip", C, x)
-    misfit = np.nan_to_num(np.abs(residuals)).max(axis=2)
+    misfit = np.nan_to_num(np.abs(residuals) * weights).max(axis=2)
     best = misfit.argmin(axis=1)
     chosen = residuals[np.arange(len(x)), best]
     return np.where(np.isfinite(chosen).any(axis=1), best + 1, 0), chosen
@@ -201,5 +215,5 @@ def run(observer: DaaNewton, y: Array, u: Array, causal: bool, count: int) -> Ne
         for t in range(block - 1 if len(ahead) else 0):
             ahead = ahead @ A.T + pushes[t : t + len(ahead)]
         xhat = np.vstack([np.array(opening)[: block - 1], ahead])
-    modes, innovations = best_fit(C, xhat, y[:count])
+    modes, innovations = best_fit(C, xhat, y[:count], observer._weights)
     return NewtonRun(xhat, innovations, modes, sigma, degenerate)
