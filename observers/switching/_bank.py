@@ -1,6 +1,7 @@
 """What the tracker and the baselines share: Kalman filters side by side, and their default noise model."""
 
-from typing import Any
+from abc import abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,11 @@ from observers._base import arrays, limits
 from observers._base.arrays import Array
 from observers._base.errors import ObserverError
 from observers._base.stepping import Estimates, Stepper
-from observers.switching import _plant
+from observers.switching import _kalman, _plant, _prior
+from observers.switching._noise import Noise, Surprise
+
+_OUTGROWN = 10.0  # measurements this many times the size that set the default prior lie over a third of its breadth out
+_LONGEST_OPENING = 1000  # samples kept while waiting for a sensor's first readings
 
 
 def read_transition(field: str, value: Any, count: int) -> Array:
@@ -62,68 +67,94 @@ class ModeStepper(Stepper):
         return count
 
 
+class Sample(NamedTuple):
+    k: int
+    y: Array
+    push: Array
+    mode: int | None
+
+
 class Bank(ModeStepper):
-    """Without ``P0`` the prior is made broad to suit the first measurement; without ``R`` the sensors are nearly
-    exact.
+    """Without ``P0`` the prior is made broad to suit the first measurements; without ``R`` the sensors are nearly
+    exact. If those first measurements outgrow the prior, it is widened and they are taken in again.
+
+    ``R`` may be singular: a sensor without noise is taken as exact to twelve digits.
     """
 
     def __init__(self, A: Any, C: Any, B: Any, xhat0: Any, Q: Any, R: Any, P0: Any, transition: Any = None) -> None:
         super().__init__(A, C, B, xhat0, transition)
         n, p, _ = self._sizes
-        self._Q = np.zeros((n, n)) if Q is None else arrays.covariance("Q", Q, n)
-        self._given_R = None if R is None else arrays.covariance("R", R, p, definite=True)
-        self._P0 = None if P0 is None else arrays.covariance("P0", P0, n)
-        self._R = np.eye(p)
-        self._started = False
+        self._process = np.zeros((n, n)) if Q is None else arrays.root(arrays.covariance("Q", Q, n))
+        self._R = None if R is None else arrays.covariance("R", R, p)
+        self._root0 = None if P0 is None else arrays.root(arrays.covariance("P0", P0, n))
+        self._opening: list[Sample] | None = []
+        self._scales = self._sizes_around(self._xhat0)
+        self._reach: Array | None = None
+        self._surprise = Surprise()
+        self._variances = np.zeros((0, n))  # of each state on the likeliest path, at each step of the last run
 
-    def _opening(self, y: Array, x: Array) -> Array | None:
-        """The covariance to start from, or None while the measurements give no scale to go by."""
-        gain = arrays.size_of(self._C)
-        noise = 0.0 if self._given_R is None else np.sqrt(self._given_R.max())
-        reach = max(np.abs(np.nan_to_num(y - self._C @ x)).max(), 30 * noise) / gain
-        reach = max(reach, np.abs(x).max(), 30 * np.sqrt(self._Q.max()))
-        P = (30 * reach) ** 2 * np.eye(len(x)) if self._P0 is None or self._started else self._P0
-        if self._given_R is None and not P.any():
-            return None
-        self._R = 1e-13 * P.max() * gain**2 * np.eye(len(y)) if self._given_R is None else self._given_R
-        self._started = True
-        return P
+    def _sizes_around(self, x: Array) -> _prior.Sizes:
+        sensor = np.zeros(self._sizes[1]) if self._R is None else np.sqrt(np.abs(np.diag(self._R)))
+        return _prior.Sizes(self._A, self._C, x, arrays.row_norms(self._process), sensor)
 
-    def _present(self, y: Array) -> tuple[Array, Array, Array]:
-        """y, C and R for the outputs that are there."""
-        there = ~np.isnan(y)
-        return (y, self._C, self._R) if there.all() else (y[there], self._C[:, there], self._R[np.ix_(there, there)])
+    def _run(self, y: Array, u: Array) -> Estimates:
+        self._variances = np.full((len(y), len(self._A)), np.nan)
+        return super()._run(y, u)
+
+    def _record(self, k: int, root: Array) -> None:
+        if 0 <= k - self._first < len(self._variances):
+            self._variances[k - self._first] = np.vecdot(root, root)
+
+    def _advance(self, y: Array, u: Array) -> Array:
+        sample = Sample(self.k, y, self._B @ u, self._told_mode())
+        if self._opening is not None:
+            self._open(sample, self._opening)
+        return self._filter(sample)
+
+    def _open(self, sample: Sample, earlier: list[Sample]) -> None:
+        self._scales.add(sample.y, sample.push)
+        if self._reach is None or (self._scales.reach > _OUTGROWN * self._reach).any():
+            self._reach = self._scales.reach
+            R = np.diag(self._scales.least_noise() ** 2) if self._R is None else self._R
+            self._noise = Noise(self._C, R, self._process)
+            self._surprise = Surprise()
+            self._begin(self._first_filter())
+            for one in earlier:
+                self._filter(one)
+        earlier.append(sample._replace(y=sample.y.copy()))
+        given = self._R is not None and self._root0 is not None
+        if given or self._scales.settled or len(earlier) >= _LONGEST_OPENING:
+            self._opening = None
+
+    def _first_filter(self) -> Array:
+        """The prior x0 = xhat0 + root z, with z as n further rows: they tell how much of the prior is left in x."""
+        self._root = np.diag(_prior.BREADTH * self._scales.states()) if self._root0 is None else self._root0
+        unknown = np.diag(self._root.any(axis=0).astype(float))
+        return _kalman.stack(np.append(self._xhat0, np.zeros(len(unknown))), np.vstack([self._root, unknown]))
+
+    def _told_mode(self) -> int | None:
+        return None
+
+    @abstractmethod
+    def _begin(self, first: Array) -> None:
+        """Start, or start again, from this stack of one filter."""
+
+    @abstractmethod
+    def _filter(self, sample: Sample) -> Array:
+        """Take in a sample and return the estimate."""
 
 
-def _resolvable(P: Array, C: Array, R: Array) -> Array:
-    """R, raised to the round-off of C P C' while P is huge, as after a wild first guess."""
-    floor = 1e-13 * np.trace(P, axis1=-2, axis2=-1)[..., None] * np.vecdot(C, C)
-    return np.asarray(R + floor[..., None] * np.eye(len(R)))
-
-
-def misfit(residuals: Array, P: Array, C: Array, R: Array) -> tuple[Array, Array, Array]:
-    """The inverse covariance of the innovations, their squared normalised size, and their log-likelihood."""
-    S = C @ P @ C.mT + _resolvable(P, C, R)
-    if len(R) == 1:
-        distance = residuals[..., 0] ** 2 / np.abs(S[..., 0, 0])
-        return 1 / S, distance, -(distance + np.log(np.abs(S[..., 0, 0]))) / 2
-    inverse = np.linalg.inv(np.where(np.isfinite(S), S, np.nan))
-    distance = np.abs(np.vecdot(residuals, np.matvec(inverse, residuals)))
-    return inverse, distance, -(distance + np.linalg.slogdet(S)[1]) / 2
-
-
-def corrected(P: Array, C: Array, R: Array, inverse: Array) -> tuple[Array, Array]:
-    """The filter gain, and the covariance after it in Joseph's form."""
-    K = P @ C.mT @ inverse
-    shrink = np.eye(P.shape[-1]) - K @ C
-    return K, arrays.symmetric(shrink @ P @ shrink.mT + K @ _resolvable(P, C, R) @ K.mT)
-
-
-def normalised(log_weights: Array) -> Array:
-    """Weights that sum to 1; equal ones where overflow has left nothing to go by."""
+def normalised(log_weights: Array) -> tuple[Array, float]:
+    """Weights that sum to 1, and the logarithm of the sum they had. Equal where overflow has left nothing to go by."""
     best = log_weights.max()
     if not np.isfinite(best):
         log_weights = np.nan_to_num(log_weights, nan=-1e300, posinf=-1e300, neginf=-1e300)
         best = log_weights.max()
-    weights: Array = np.exp(log_weights - best)
-    return weights / weights.sum()
+    weights = np.exp(log_weights - best)
+    total = weights.sum()
+    return weights / total, float(best + np.log(total))
+
+
+def average(weights: Array, distances: Array) -> float:
+    """A weighted mean in which a distance that overflowed does not count if its weight is zero."""
+    return float(weights @ np.where(weights > 0, distances, 0))

@@ -7,7 +7,7 @@ import numpy as np
 from observers._base import arrays
 from observers._base.arrays import Array
 from observers._base.errors import ObserverError
-from observers.switching import _bank, _modes
+from observers.switching import _bank, _kalman, _modes
 
 
 class IMM(_bank.Bank):
@@ -29,33 +29,33 @@ class IMM(_bank.Bank):
         transition: Any = None,
     ) -> None:
         super().__init__(A, C, B, xhat0, Q, R, P0, transition)
-        self._x = np.tile(self._xhat0, (len(self._C), 1))
-        self._P: Array | None = None
 
-    def _advance(self, y: Array, u: Array) -> Array:
-        if self._P is None and (opening := self._opening(y, self._x[0])) is not None:
-            self._P = np.tile(opening, (len(self._C), 1, 1))
-        x, P = self._x, self._P
-        prior = self.probabilities @ self._transition
-        innovations = y - np.matvec(self._C, x)
-        self.probabilities = prior
-        if P is not None and not np.isnan(y).all():
-            y, C, R = self._present(y)
-            residuals = y - np.matvec(C, x)
-            inverse, _, likelihood = _bank.misfit(residuals, P, C, R)
-            K, P = _bank.corrected(P, C, R, inverse)
-            x, self.probabilities = x + np.matvec(K, residuals), _bank.normalised(np.log(prior) + likelihood)
+    def _begin(self, first: Array) -> None:
+        count = len(self._C)
+        self._filters = first[: len(self._A)].repeat(count, axis=2)
+        self.probabilities = np.full(count, 1 / count)
+
+    def _filter(self, sample: _bank.Sample) -> Array:
+        filters = self._filters
+        innovations = sample.y - np.matvec(self._C, filters[:, 0].T)
+        y, C, variances = self._noise.independent(sample.y)
+        distance, likelihood = _kalman.correct(filters, y, C, variances)
+        self.probabilities, _ = _bank.normalised(np.log(self.probabilities @ self._transition) + likelihood)
         self.innovation = innovations[self.probabilities.argmax()]
-        mixing = self._transition.T * self.probabilities + 1e-300
-        mixing /= mixing.sum(axis=1, keepdims=True)
-        mixed = mixing @ x
-        if P is not None:
-            spread = x - mixed[:, None]
-            P = np.tensordot(mixing, P, 1) + (spread * mixing[..., None]).mT @ spread
-            self._P = self._A @ P @ self._A.T + self._Q
-        self._x = mixed @ self._A.T + self._B @ u
-        estimate: Array = self.probabilities @ x
-        return estimate
+        self._surprise.add(sample.k, _bank.average(self.probabilities, distance), len(y))
+        self._filters = _kalman.predict(self._mixed(filters), self._A, sample.push, self._noise.process)
+        return np.asarray(filters[:, 0] @ self.probabilities)
+
+    def _mixed(self, filters: Array) -> Array:
+        """For each next mode, one Gaussian with the moments of the filters that may lead to it."""
+        n = len(filters)
+        shares = self._transition * self.probabilities[:, None] + 1e-300  # a mode that cannot follow still has a filter
+        shares /= shares.sum(axis=0)
+        means = filters[:, 0] @ shares
+        parts = filters[..., None].repeat(len(shares), axis=3)
+        parts[:, 0] -= means[:, None]
+        roots = _kalman.compressed((parts * np.sqrt(shares)).reshape(n, -1, len(shares)), n)
+        return np.concatenate([means[:, None], roots], axis=1)
 
 
 class KnownModeFilter(_bank.Bank):
@@ -81,25 +81,33 @@ class KnownModeFilter(_bank.Bank):
         if isinstance(self._modes, str):
             raise ObserverError("modes", "must be the modes themselves; mode_sequence generates them")
         self.mode: int | None = None
-        self._x = self._xhat0
-        self._P: Array | None = None
 
-    def _advance(self, y: Array, u: Array) -> Array:
-        if self.mode is None and self._modes is None:
+    @property
+    def deviation(self) -> Array:
+        """The standard deviation of each state's latest estimate; NaN before the first."""
+        return arrays.row_norms(self._latest[: len(self._A), 1:, 0]) if self.k else np.full(len(self._A), np.nan)
+
+    def _told_mode(self) -> int:
+        if self.mode is not None:
+            return arrays.integer("mode", self.mode, 1, len(self._C)) - 1
+        if self._modes is None:
             raise ObserverError("mode", "set it before each step, or give modes")
-        mode = self.mode if self.mode is not None or self._modes is None else self._modes[self.k % len(self._modes)]
-        index = arrays.integer("mode", mode, 1, len(self._C)) - 1
-        if self._P is None:
-            self._P = self._opening(y, self._x)
-        x, P = self._x, self._P
-        self.innovation, self.probabilities = y - self._C[index] @ x, np.eye(len(self._C))[index]
-        if P is not None and not np.isnan(y).all():
-            y, sensors, R = self._present(y)
-            C = sensors[index]
-            K, P = _bank.corrected(P, C, R, _bank.misfit(y - C @ x, P, C, R)[0])
-            x = x + K @ (y - C @ x)
-        self._x, self._P = self._A @ x + self._B @ u, None if P is None else self._A @ P @ self._A.T + self._Q
-        return x
+        return int(self._modes[self.k % len(self._modes)]) - 1
+
+    def _begin(self, first: Array) -> None:
+        self._next = first
+
+    def _filter(self, sample: _bank.Sample) -> Array:
+        n = len(self._A)
+        self._latest = self._next
+        self.innovation = sample.y - self._C[sample.mode] @ self._latest[:n, 0, 0]
+        self.probabilities = np.eye(len(self._C))[sample.mode]
+        y, C, variances = self._noise.independent(sample.y)
+        distance, _ = _kalman.correct(self._latest, y, C[:, :, sample.mode, None], variances)
+        self._surprise.add(sample.k, float(distance[0]), len(y))
+        self._record(sample.k, self._latest[:n, 1:, 0])
+        self._next = _kalman.predict(self._latest, self._A, sample.push, self._noise.process)
+        return self._latest[:n, 0, 0]
 
 
 class IgnoringFilter(KnownModeFilter):

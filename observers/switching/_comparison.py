@@ -54,7 +54,7 @@ def compare(
                 A, C, modes, setup, B=B, dt=dt, dwell=dwell, extra=_methods.look_ahead(len(A), settings)
             )
             for method in errors:
-                observer = _methods.build(method, A, C, B, setup, settings, plant.modes)
+                observer = _methods.build(method, A, C, B, setup, settings, dt, plant.modes)
                 xhat = _methods.estimate(observer, plant.y, plant.u, count, settings.get("causal", False)).xhat
                 errors[method][trial] = np.nan_to_num(
                     arrays.row_norms(plant.x[:count] - xhat), nan=np.inf, posinf=np.inf

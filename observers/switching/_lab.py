@@ -8,7 +8,6 @@ import numpy as np
 from observers._base import arrays, limits, recording, structure
 from observers._base.arrays import Array
 from observers._base.cache import remembered
-from observers._base.checks import Check, decide
 from observers._base.errors import ObserverError
 from observers._base.experiment import Trajectory
 from observers._base.recording import Recording
@@ -17,7 +16,8 @@ from observers._scenario import annotations, fields
 from observers._scenario.family import Family, Outcome
 from observers._scenario.fields import Context, Field
 from observers._scenario.scenario import Scenario
-from observers.switching import _bank, _methods, _modes, _plant, _verdicts
+from observers.switching import _bank, _evidence, _methods, _modes, _plant, _verdicts
+from observers.switching._baselines import KnownModeFilter
 from observers.switching._conditions import conditions
 from observers.switching._exact import ExactTracker
 from observers.switching._tracker import Tracker
@@ -54,7 +54,7 @@ def _measured(scenario: Scenario, modes: Any) -> tuple[Recording, int]:
 
 def _observer(scenario: Scenario, method: str, modes: Any = None) -> Stepper:
     A, B, C = (scenario.system[key] for key in "ABC")
-    return _methods.build(method, A, C, B, scenario._experiment(), scenario.observer, modes)
+    return _methods.build(method, A, C, B, scenario._experiment(), scenario.observer, scenario.dt, modes)
 
 
 def _estimate(scenario: Scenario, method: str, data: Recording, count: int) -> tuple[_methods.Estimated, Trajectory]:
@@ -92,86 +92,65 @@ def _tracked(A: Array, C: Array, B: Array | None, x0: Array, y: Array, u: Array)
     return tracker
 
 
-def _run(scenario: Scenario, design: dict[str, Any], exact: bool) -> tuple[Trajectory, dict[str, Any], list[Check]]:
+def _run(scenario: Scenario) -> tuple[_verdicts.Run, ExactTracker | None, dict[str, Any]]:
+    """The method's run, the search for twins if the method makes none itself, and the series."""
     method, settings = scenario.observer["method"], scenario._settings()
     data, count = _measured(scenario, settings["modes"])
     if data.modes is not None:
         _modes.require_known("data.modes", data.modes, len(scenario.system["C"]))
-    found, run = _estimate(scenario, method, data, count)
+    found, trajectory = _estimate(scenario, method, data, count)
+    noisy = np.any(settings["process_noise"]) or np.any(settings["measurement_noise"])
+    exact = not (scenario.data or noisy or settings["disturbance"] is not None)
+    run = _verdicts.Run(found, _with_events(trajectory, found), not scenario.data, exact)
+    twins = _twins(scenario, data, count) if exact and method != "tracker" else None
     series: dict[str, Any] = found.series | ({} if data.modes is None else {"modes": data.modes[:count]})
-    checks, events = [], []
-    if isinstance(found.observer, Tracker | ExactTracker):
-        design |= {"candidates": found.observer.candidates, "truncated": found.observer.truncated}
-        checks += [_verdicts.uniqueness(found.observer), _verdicts.completeness(found.observer)]
-    elif exact and (twins := _twins(scenario, data, count)):
-        design["candidates"] = twins.candidates
-        checks.append(_verdicts.uniqueness(twins))
-    if method == "daa-newton":
-        lost = np.flatnonzero(series["degenerate"])
-        when = (
-            f"The Jacobian lost rank at {len(lost)} step(s), first at k = {lost[0] if lost.size else 0}; "
-            "the shortest least-squares step was taken."
-        )
-        checks += [_verdicts.convergence(run)] if exact else []
-        checks.append(
-            decide(
-                "Jacobian has full rank",
-                not lost.size,
-                "The Jacobian kept full rank along this run.",
-                when,
-                witness=lost[:20],
-            )
-        )
-        events += [when] if lost.size else []
-    if run.x is not None and (size := np.nanmax(np.abs(run.x), initial=0)) > 1e12 * arrays.size_of(run.x[0]):
-        events.append(f"The state grows to {size:.2g}; an error below 1e-15 of that is round-off.")
     others = {other: _estimate(scenario, other, data, count)[1] for other in settings["overlay"] if other != method}
     series["overlay"] = {other: one.error_norm for other, one in others.items() if one.error is not None}
-    series["compare"] = {
-        modes if isinstance(modes, str) else _modes.as_text(modes): _estimate(
-            scenario, method, *_measured(scenario, modes)
-        )[1].error_norm
-        for modes in (() if scenario.data else settings["compare"])
-    }
-    return replace(run, events=run.events + tuple(events)), series, checks
+    series["compare"] = {}
+    for modes in () if scenario.data else settings["compare"]:
+        name = modes if isinstance(modes, str) else _modes.as_text(modes)
+        series["compare"][name] = _estimate(scenario, method, *_measured(scenario, modes))[1].error_norm
+    return run, twins, series
+
+
+def _with_events(run: Trajectory, found: _methods.Estimated) -> Trajectory:
+    events = []
+    if np.any(found.series.get("degenerate", False)):
+        events.append(_evidence.jacobian(found.series["degenerate"]).reason)
+    if run.x is not None and (size := np.nanmax(np.abs(run.x), initial=0)) > 1e12 * arrays.size_of(run.x[0]):
+        events.append(f"The state grows to {size:.2g}; an error below 1e-15 of that is round-off.")
+    return replace(run, events=run.events + tuple(events))
 
 
 def _compute(scenario: Scenario) -> Outcome:
-    A, C, method, settings = (
-        scenario.system["A"],
-        scenario.system["C"],
-        scenario.observer["method"],
-        scenario._settings(),
-    )
+    A, C = (scenario.system[key] for key in "AC")
+    method = scenario.observer["method"]
     block = _methods.look_ahead(len(A), scenario.observer) + 1
-    found, detectable = conditions(A, C, block), _verdicts.hidden_modes(A, C)
+    found = conditions(A, C, block)
     design: dict[str, Any] = {
         "eigenvalues": structure.eigenvalues(A),
         "block": block,
         "smallest_block": found.smallest_block,
     }
-    exact = not (
-        scenario.data
-        or np.any(settings["process_noise"])
-        or np.any(settings["measurement_noise"])
-        or settings["disturbance"] is not None
-    )
-    run, series, run_checks = _run(scenario, design, exact) if scenario.run or scenario.data else (None, {}, [])
-    if method != "daa-newton":
-        return Outcome(
-            design,
-            (detectable, found.pathwise, *run_checks),
-            _verdicts.filter_verdict(method, detectable, found, run_checks),
-            run,
-            series,
-        )
-    premises = [_verdicts.invertible(A)]
-    if run and run.x is not None:
-        premises.append(_verdicts.nonzero(run.x[0]))
-    conclusion = _verdicts.newton_verdict(premises, found, run_checks, exact and not (run and run.u.any()))
-    return Outcome(
-        design, (*premises, found.pathwise, found.conference, found.journal, *run_checks), conclusion, run, series
-    )
+    run, twins, series = _run(scenario) if scenario.run or scenario.data else (None, None, {})
+    observer = run and run.found.observer
+    if twins:
+        design["candidates"] = twins.candidates
+    if isinstance(observer, Tracker | ExactTracker):
+        design |= {"candidates": observer.candidates, "truncated": observer.truncated}
+    if isinstance(observer, Tracker | KnownModeFilter):
+        design["deviation"] = observer.deviation
+    if method == "daa-newton":
+        claim = _verdicts.of_newton(A, C, found, run, twins)
+    else:
+        claim = _verdicts.of_filter(method, A, C, found, run, twins)
+    outcome = Outcome(design, claim.checks, claim.verdict, None, series, claim.premises, claim.evidence)
+    if run is None:
+        return outcome
+    if claim.verdict.holds and isinstance(observer, _bank.Bank) and not observer._process.any():
+        # Without process noise the right model leaves white innovations, however far off R is.
+        outcome = replace(outcome, error_poles=np.zeros(0), residuals=_evidence.after_opening(run.trajectory))
+    return replace(outcome, trajectory=run.trajectory)
 
 
 def _stepper(scenario: Scenario) -> Stepper:
@@ -186,7 +165,7 @@ def _stepper(scenario: Scenario) -> Stepper:
 
 _NOISE = (
     replace(fields.Q, required=False, about="Process noise covariance, if not the run's"),
-    replace(fields.R, required=False, about="Measurement noise covariance, if not the run's"),
+    replace(fields.R, required=False, low=0, about="Measurement noise covariance, if not the run's"),
     Field("P0", "covariance", "Covariance of the prior, if not broad", "nn"),
 )
 _TRANSITION = Field(

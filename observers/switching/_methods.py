@@ -29,7 +29,14 @@ class Estimated:
 
 
 def build(
-    method: str, A: Array, C: Array, B: Any, setup: Experiment, settings: Mapping[str, Any], modes: Any = None
+    method: str,
+    A: Array,
+    C: Array,
+    B: Any,
+    setup: Experiment,
+    settings: Mapping[str, Any],
+    dt: float,
+    modes: Any = None,
 ) -> Stepper:
     """The observer for a method. Noise covariances that ``settings`` leaves out are those of the experiment."""
     common = {"B": B, "xhat0": setup.xhat0}
@@ -41,14 +48,14 @@ def build(
     process = experiment.levels("process_noise", setup.process_noise, len(A)) ** 2
     sensor = experiment.levels("measurement_noise", setup.measurement_noise, C.shape[1]) ** 2
     Q = np.diag(process) if Q is None else Q
-    R = np.diag(np.maximum(sensor, 1e-10 * sensor.max())) if R is None and sensor.any() else R
+    R = np.diag(sensor) if R is None and sensor.any() else R
     noise = {**common, "Q": Q, "R": R, "P0": settings.get("P0")}
     tree = {"transition": settings.get("transition"), "max_paths": settings.get("max_paths")}
     match method:
+        case "tracker" if not (np.any(R) or np.any(Q) or _disturbed(setup, dt, A, B, C)):
+            return ExactTracker(A, C, **common, **tree)
         case "tracker":
-            return (
-                ExactTracker(A, C, **common, **tree) if R is None and not np.any(Q) else Tracker(A, C, **noise, **tree)
-            )
+            return Tracker(A, C, **noise, **tree)
         case "imm":
             return IMM(A, C, **noise, transition=settings.get("transition"))
         case "known-mode":
@@ -56,6 +63,11 @@ def build(
         case "ignore":
             return IgnoringFilter(A, C, **noise)
     raise unknown("methods", "method", method, METHODS)
+
+
+def _disturbed(setup: Experiment, dt: float, A: Array, B: Array | None, C: Array) -> bool:
+    inputs = 0 if B is None else B.shape[1]
+    return setup.disturbance is not None and bool(setup._signals(dt, len(A), inputs, C.shape[1]).w.any())
 
 
 def estimate(observer: Stepper, y: Array, u: Array, count: int, causal: bool = False) -> Estimated:

@@ -1,25 +1,66 @@
-"""The tracker for noisy data: a pruned tree of mode paths with a Kalman filter each."""
+"""The tracker for noisy data: a tree of mode paths that refits its noise model when the data contradict it."""
 
-from typing import Any
+from collections import deque
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from observers._base import arrays
 from observers._base.arrays import Array
-from observers.switching import _bank
+from observers.switching import _bank, _kalman, _tree
+from observers.switching._noise import ALARM, Noise, Surprise, evidence_of_more
 
-_NEGLIGIBLE = 1e-7  # of the likeliest path
-_RIVAL = 1e-2  # a path this likely, relative to the best, is a candidate
-_SAME = 0.5  # standard deviations within which paths are merged
-_LOST = 60.0  # squared standard deviations; by chance, once in 1e14 steps
+_WINDOW = 40  # samples that a refit reads again, and at least five per state
+_SETTLED = 4  # samples per state after which a search has found its path
+_RUNG = 3.0  # between the standard deviations that a refit tries
+_LEAST_DRIFT = 0.2  # of a sensor's standard deviation, per step
+_MOVES = 24  # rungs climbed in one refit
+_FITTING = 1.25  # of the innovations' variance: if a fresh search stays below, only the path had been lost
+_GAIN = 2.0  # log-likelihood that a move to more noise must gain
+_STEADY = 3.0  # the size allowed to a constant disturbance, against the drift's random steps
+_REFIT_BREADTH = 3.0  # a refit has seen the size of all its samples, so its prior needs less to spare
+
+
+class _Level(NamedTuple):
+    """Rungs above the stated noise: ``scale`` multiplies Q and R.
+
+    ``drift`` adds to every state a random step and an unknown constant one, which n further states estimate.
+    """
+
+    scale: int
+    drift: int
+
+    def neighbours(self) -> list["_Level"]:
+        """A rung up or down either ladder, and the same misfit blamed on drift rather than on the sensors."""
+        scale, drift = self
+        felt = max(drift, scale - 1)  # less drift is lost in the sensors' noise
+        pairs = [(scale + 1, drift), (scale - 1, drift), (scale, felt + 1), (scale, drift - 1)]
+        pairs += [(scale - 1, felt + 1), (scale - 1, felt + 2)]
+        levels = [_Level(*pair) for pair in pairs]
+        return [level for level in levels if min(level) >= 0]
+
+
+_STATED = _Level(0, 0)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    level: _Level
+    tree: _tree.Tree
+    step: _tree.Step
+    score: float
+    typical: float  # the mean squared normalised innovation, late in the window
 
 
 class Tracker(_bank.Bank):
     """A global estimator that needs no nearby guess and no mode probabilities.
 
     Every path is continued with every mode. Unlikely paths are dropped, paths whose filters have become the same are
-    merged, and at most ``max_paths`` are kept; ``truncated`` says whether that cap ever dropped a plausible one. If no
-    path explains a measurement the search starts afresh, which ``restarts`` counts. The estimate is the weighted mean
-    of the paths that agree with the likeliest. For data without noise use :class:`ExactTracker`.
+    merged, and at most ``max_paths`` are kept; ``truncated`` says whether that cap ever dropped a plausible one. If
+    the innovations contradict Q and R, the search starts afresh on the recent samples with the noise levels that
+    explain them best, which ``restarts`` counts. The estimate is the weighted mean of the paths that agree with the
+    likeliest. For data without noise use :class:`ExactTracker`.
     """
 
     def __init__(
@@ -37,112 +78,147 @@ class Tracker(_bank.Bank):
     ) -> None:
         super().__init__(A, C, B, xhat0, Q, R, P0, transition)
         self._limit = self._path_limit(max_paths)
-        self.truncated, self.restarts = False, 0
-        self._estimate = self._xhat0
-        self._plant(self._xhat0, np.zeros_like(self._A))
-        self._mixer = np.random.default_rng(0).random(len(self._A) + 2)
+        self.truncated = False
+        self.restarts = 0
+        self._step: _tree.Step | None = None
 
     @property
     def paths(self) -> int:
         """How many paths are alive."""
-        return len(self._weights)
+        return 1 if self._step is None else len(self._step.paths.weights)
 
     @property
     def candidates(self) -> Array:
-        """The initial states of the clearly different paths that explain the data about as well as the best."""
-        order = np.argsort(-self._weights)
-        order = order[self._weights[order] >= _RIVAL * self._weights.max()]
-        found = []
-        while order.size and not self.restarts:
-            found.append(self._x0[order[0]])
-            order = order[1:][self._distances(order[0])[order[1:]] > 36]
-        return np.array(found).reshape(-1, len(self._A))
+        """The initial states of the clearly different paths that the data have not ruled out, likeliest first."""
+        n = len(self._A)
+        if self._step is None:
+            return self._xhat0[None].copy()
+        if self.restarts:
+            return np.zeros((0, n))
+        return np.asarray(self._xhat0 + (self._root @ _tree.rivals(self._step.paths).filters[n:, 0]).T)
 
-    def _plant(self, x: Array, P: Array) -> None:
-        """Start the tree. ``_X`` is the covariance of the initial with the current state, which smooths ``_x0``."""
-        self._x, self._x0, self._P, self._X = x[None], self._xhat0[None], P[None], P[None]
-        self._weights, self._last = np.ones(1), np.full(1, -1)
+    @property
+    def deviation(self) -> Array:
+        """The standard deviation of each state about the latest estimate; NaN before the first.
 
-    def _whitener(self, best: int) -> Array:
-        P = self._P[best]
-        floor = 1e-12 * np.diag(P) + 1e-24 * np.trace(P) + 1e-300
-        try:
-            return np.linalg.inv(np.linalg.cholesky(P + np.diag(floor)))
-        except np.linalg.LinAlgError:
-            return np.diag(1 / np.sqrt(np.abs(np.diag(P)) + 1e-300))
+        It is taken over all paths, or on a rival path if that is larger.
+        """
+        n = len(self._A)
+        if self._step is None:
+            return np.full(n, np.nan)
+        paths = self._step.paths
+        centre = np.pad(self._step.estimate[:n, None, None], ((0, 0), (0, paths.filters.shape[1] - 1), (0, 0)))
+        weighted = (paths.filters[:n] - centre) * np.sqrt(paths.weights / paths.weights.sum())
+        rivals = (_tree.rivals(paths).filters[:n] - centre).transpose(2, 0, 1)[1:]
+        return np.asarray(np.vstack([arrays.row_norms(weighted.reshape(n, -1)), arrays.row_norms(rivals)]).max(axis=0))
 
-    def _distances(self, best: int) -> Array:
-        offsets = (self._x - self._x[best]) @ self._whitener(best).T
-        return np.asarray(np.vecdot(offsets, offsets))
+    def _diagnosis(self) -> str:
+        """What the last refit made of the data."""
+        found = [f"about {_RUNG**self._level.scale:g} times the stated noise"] if self._level.scale else []
+        found += ["a disturbance that Q does not allow for"] if self._level.drift else []
+        if not found:
+            return "The latest samples fit Q and R: the state jumped, the prior was wrong, or the true path was lost."
+        return f"The estimate assumes {' and '.join(found)}. Are Q and R too small?"
 
-    def _advance(self, y: Array, u: Array) -> Array:
-        if not self._started and (opening := self._opening(y, self._x[0])) is not None:
-            self._plant(self._x[0], opening)
-        if self._started and not self._branch(y, may_fail=True):
-            self.restarts += 1
-            x = self._x[self._weights.argmax()]
-            opening = self._opening(y, x)
-            self._plant(x, np.zeros_like(self._A) if opening is None else opening)
-            self._branch(y, may_fail=False)
-        estimate = self._x[0] if self.paths == 1 else self._merge()
-        self._x = self._x @ self._A.T + self._B @ u
-        self._P, self._X = self._A @ self._P @ self._A.T + self._Q, self._X @ self._A.T
-        return estimate
+    def _begin(self, first: Array) -> None:
+        self.truncated = False
+        self.restarts = 0
+        self._level = _STATED
+        self._tree = self._grown(self._A, self._C, self._noise)
+        self._next = _tree.planted(first)
+        self._watch = Surprise()
+        self._recent: deque[_bank.Sample] = deque(maxlen=max(_WINDOW, 5 * len(self._A)))
+        self._typical = 1.0
+        self._calm = 0
+        self._skipped = False
 
-    def _branch(self, y: Array, may_fail: bool) -> bool:
-        """Continue every path with every mode and keep the plausible ones. False if none explains y."""
-        count = len(self._C)
-        prior = self._weights[:, None]
-        if self._markov:
-            prior = prior * np.where(self._last[:, None] < 0, 1 / count, self._transition[self._last])
-        seen, C, R = self._present(y)
-        residuals = seen - (self._x @ C.reshape(-1, C.shape[2]).T).reshape(self.paths, count, len(seen))
-        inverse, distance, likelihood = _bank.misfit(residuals, self._P[:, None], C, R)
-        if may_fail and distance.min() > _LOST + 3 * len(seen):
+    def _grown(self, A: Array, C: Array, noise: Noise) -> _tree.Tree:
+        return _tree.Tree(A, C, noise, self._transition if self._markov else None, self._limit)
+
+    def _filter(self, sample: _bank.Sample) -> Array:
+        n = len(self._A)
+        step = self._tree.advance(self._next, sample)
+        self.innovation = step.innovation
+        if not self.restarts:
+            self._surprise.add(sample.k, step.distance, step.outputs)
+        if self._is_glitch(step):
+            sample = sample._replace(y=np.full(len(sample.y), np.nan))
+            step = self._tree.advance(self._next, sample)
+        self._watch.add(sample.k, step.distance / self._typical, step.outputs)
+        if self._recent or step.outputs:
+            self._recent.append(sample._replace(y=sample.y.copy()))
+        too_wide = self._level != _STATED and self._watch.below > ALARM
+        if (self._watch.above > ALARM or too_wide) and np.isfinite(step.estimate).all():
+            step = self._refit(too_wide)
+        self._step = step
+        self._record(sample.k, step.paths.filters[:n, 1:, step.paths.weights.argmax()])
+        self._next = self._tree.predicted(step.paths, sample.push)
+        self.truncated |= step.truncated
+        self.probabilities = step.probabilities
+        return step.estimate[:n]
+
+    def _is_glitch(self, step: _tree.Step) -> bool:
+        """One wild sample after a calm stretch is passed over. Two in a row after a long one mean a jump."""
+        if not step.outputs:
             return False
-        weights = _bank.normalised((np.log(prior) + likelihood).ravel())
-        self.probabilities = weights.reshape(-1, count).sum(axis=0)
-        kept = np.flatnonzero(weights >= _NEGLIGIBLE * weights.max())
-        if len(kept) > self._limit:
-            kept = kept[np.argpartition(-weights[kept], self._limit)]
-            self.truncated |= bool(weights[kept[self._limit]] >= _RIVAL * weights.max())
-            kept = kept[: self._limit]
-        best, best_mode = divmod(int(weights.argmax()), count)
-        self.innovation = y - self._C[best_mode] @ self._x[best]
-        parents, modes = np.divmod(kept, count)
-        C, residuals, inverse, X = C[modes], residuals[parents, modes], inverse[parents, modes], self._X[parents]
-        P = self._P[parents]
-        K, self._P = _bank.corrected(P, C, R, inverse)
-        early = X @ C.mT
-        self._x = self._x[parents] + np.matvec(K, residuals)
-        self._x0 = self._x0[parents] + np.matvec(early, np.matvec(inverse, residuals))
-        self._X, self._weights, self._last = X - early @ K.mT, weights[kept], modes
-        return True
+        wild = evidence_of_more(step.distance / self._typical, step.outputs) > ALARM
+        if wild and self._skipped and self._calm >= _WINDOW:
+            self._recent.clear()
+        self._skipped = wild and not self._skipped and self._calm >= _SETTLED * len(self._A)
+        self._calm = self._calm + 1 if self._watch.above < ALARM / 2 else 0
+        return self._skipped
 
-    def _merge(self) -> Array:
-        """Join paths that fall in one cell of a grid scaled to the best path's covariance, and return the estimate."""
-        best = int(self._weights.argmax())
-        whitener = self._whitener(best)
-        offsets = (self._x - self._x[best]) @ whitener.T
-        near = self._weights * (np.vecdot(offsets, offsets) <= 36)
-        estimate: Array = near @ self._x / near.sum() if near.any() else self._x[best]
-        if self.paths <= 2 * len(self._C):
-            return estimate
-        breadth = self._P.reshape(self.paths, -1) @ (whitener.T @ whitener).ravel() / len(whitener)
-        cells = np.rint(offsets / _SAME) @ self._mixer[2:] + np.rint(2 * np.log(breadth + 1e-300)) * self._mixer[0]
-        cells += self._last * self._mixer[1] * self._markov
-        # A path that is still unsure where the best one is sure has not become the same as any other.
-        cells = np.where(breadth <= 3, cells, np.nan)
-        order = np.lexsort((-self._weights, cells))
-        starts = np.flatnonzero(np.concatenate([[True], cells[order[1:]] != cells[order[:-1]]]))
-        weights = np.add.reduceat(self._weights[order], starts)
-        self._x = np.add.reduceat((self._x * self._weights[:, None])[order], starts) / weights[:, None]
-        heads = order[starts]
-        self._x0, self._P, self._X, self._last, self._weights = (
-            self._x0[heads],
-            self._P[heads],
-            self._X[heads],
-            self._last[heads],
-            weights,
-        )
-        return estimate
+    def _refit(self, too_wide: bool) -> _tree.Step:
+        """Climb from the present noise level to the one under which a fresh search explains the recent samples best."""
+        sizes = self._sizes_around(np.zeros(len(self._A)))
+        for sample in self._recent:
+            sizes.add(sample.y, sample.push)
+        spread = _REFIT_BREADTH * sizes.states()
+        best = self._fit(self._level, spread)
+        tried = {best.level}
+        only_lost = not too_wide and best.typical <= _FITTING
+        for _ in range(0 if only_lost else _MOVES):
+            fits = [self._fit(level, spread) for level in best.level.neighbours() if level not in tried]
+            tried.update(fit.level for fit in fits)
+            if not any(fit.score > best.score for fit in fits):
+                break
+            best = max(fits, key=lambda fit: fit.score)
+        self._level = best.level
+        self._tree = best.tree
+        self._typical = best.typical
+        self._watch = Surprise()
+        self._calm = 0
+        self.restarts += 1
+        return best.step
+
+    def _fit(self, level: _Level, spread: Array) -> _Fit:
+        tree, spread = self._widened(level, spread)
+        paths = _tree.planted(_kalman.stack(np.zeros(len(spread)), np.diag(spread)))
+        score = -_GAIN * (level.scale + level.drift / 2)
+        late = Surprise()
+        for i, sample in enumerate(self._recent):
+            step = tree.advance(paths, sample)
+            paths = tree.predicted(step.paths, sample.push)
+            score += step.log_likelihood
+            if i >= 2 * len(self._A):
+                late.add(sample.k, step.distance, step.outputs)
+        # What lies between two rungs is no news, and must not raise the alarm again.
+        typical = float(np.clip((late.total + _WINDOW / 4) / (late.count + _WINDOW / 4), 1 / _RUNG, _RUNG))
+        return _Fit(level, tree, step, score, typical)
+
+    def _widened(self, level: _Level, spread: Array) -> tuple[_tree.Tree, Array]:
+        """The tree for a level, and the standard deviations of its prior."""
+        if level == _STATED:
+            return self._grown(self._A, self._C, self._noise), spread
+        R = self._noise.R
+        R = R + np.diag(np.where(np.diag(R) > 0, 0, self._scales.least_noise() ** 2))
+        factor = _RUNG**level.scale
+        A, C = self._A, self._C
+        process = factor * self._noise.process
+        if level.drift:
+            drift = _LEAST_DRIFT * _RUNG ** (level.drift - 1) * self._scales.step(np.sqrt(np.diag(R)))
+            A = np.block([[A, np.eye(len(A))], [np.zeros_like(A), np.eye(len(A))]])
+            C = np.concatenate([C, np.zeros_like(C)], axis=2)
+            process = np.pad(np.hstack([process, np.diag(drift)]), ((0, len(drift)), (0, 0)))
+            spread = np.append(spread, _STEADY * drift)
+        return self._grown(A, C, Noise(C, factor**2 * R, process)), spread

@@ -1,0 +1,126 @@
+"""What a run says for or against a method's claim: its innovations, its covariance and, if simulated, its error."""
+
+import numpy as np
+from scipy import special
+
+from observers._base.arrays import Array, row_norms
+from observers._base.checks import Check, decide
+from observers._base.experiment import Trajectory
+from observers.switching import _units
+from observers.switching._bank import Bank
+
+_CHANCE = 1e-7  # of innovations as large as those that are called too large
+_TOLERATED = 1.25  # a factor on their variance that changes no conclusion, however long the recording
+_DEVIATIONS = 7.0  # a Gaussian error passes this many once in 4e11 draws
+_ROUND_OFF = 1e-9  # of a state, in an error that is found by subtraction
+_SURGE = 10.0  # growth of a standard deviation past which the last estimate is no longer a measurement
+_CONVERGED = 1e-6  # of the state's own largest size
+_SHARED_ROUND_OFF = 1e-8  # of the largest state that it is coupled to
+
+
+def innovations(bank: Bank, time: Array) -> Check:
+    name, seen = "innovations fit the noise", bank._surprise
+    if not seen.count:
+        return Check(name, "undecided", "Every measurement is missing.")
+    ratio = seen.total / seen.count
+    stated = "Q, R or P0" if bank._root0 is not None else "Q or R"
+    advice = f"The model is wrong, a disturbance acts, or {stated} is too small."
+    if seen.first_alarm is not None:
+        when = time[seen.first_alarm]
+        reason = f"By t = {when:.6g} the innovations are larger than the stated noise explains. {advice}"
+        return Check(name, "fails", reason, witness=when)
+    return decide(
+        name,
+        ratio <= max(_TOLERATED, special.chdtri(seen.count, _CHANCE) / seen.count),
+        f"The innovations have {ratio:.2g} times the variance that the filter predicts.",
+        f"The innovations have {ratio:.2g} times the variance that the filter predicts. {advice}",
+    )
+
+
+def after_opening(run: Trajectory) -> Array:
+    """The innovations, less each output's first 2n, which measure the guess."""
+    seen = np.cumsum(~np.isnan(run.y), axis=0)
+    return np.where(seen > 2 * run.xhat.shape[1], run.innovations, np.nan)
+
+
+def settled(bank: Bank, run: Trajectory) -> Check:
+    """The covariance follows the actual modes and gaps, so it shows whether they let the state slip away."""
+    late = slice(len(run.time) // 2, None)
+    deviations = np.sqrt(bank._variances[late] + row_norms(bank._process) ** 2)
+    least = deviations.min(axis=0) + _ROUND_OFF * np.abs(run.xhat[-1])
+    growth = np.where(least > 0, deviations[-1] / least, 1)
+    state = int(growth.argmax())
+    return decide(
+        "uncertainty stays bounded",
+        growth[state] <= _SURGE,
+        "The modes and samples that arrived keep the covariance from growing.",
+        f"Too little is measured towards the end: the standard deviation of x{state + 1} grows "
+        f"{growth[state]:.3g}-fold, to {deviations[-1, state]:.3g}.",
+    )
+
+
+def within_covariance(run: Trajectory, deviations: Array) -> Check:
+    """``deviations`` has the standard deviation of each state at the last instants of a simulated run."""
+    assert run.error is not None
+    assert run.x is not None
+    errors = np.abs(run.error[-len(deviations) :])
+    beyond = errors > _DEVIATIONS * deviations + _ROUND_OFF * np.abs(run.x).max(axis=0)
+    k, state = np.argwhere(beyond)[-1] if beyond.any() else (0, 0)
+    when = run.time[k - len(deviations)]
+    return decide(
+        "error within its covariance",
+        not beyond.any(),
+        f"The error ends within {_DEVIATIONS:g} of the standard deviations that the filter states.",
+        f"The run contradicts the filter: at t = {when:.6g} the error in x{state + 1} is {errors[k, state]:.3g}, "
+        f"against a stated standard deviation of {deviations[k, state]:.3g}.",
+        witness=when,
+    )
+
+
+def _is_round_off(run: Trajectory, A: Array, C: Array) -> bool:
+    """Whether the last error of a run without noise is nothing, state by state."""
+    assert run.error is not None
+    assert run.x is not None
+    units = _units.natural(A, C).states
+    sizes = np.abs(run.x).max(axis=0)
+    coupled = _units.parts(A, C).largest(sizes / units) * units
+    # A part whose state is zero throughout has only its first error to be measured against.
+    allowed = np.where(coupled > 0, _CONVERGED * sizes + _SHARED_ROUND_OFF * coupled, _CONVERGED * np.abs(run.error[0]))
+    return bool((np.abs(run.error[-1]) <= allowed).all() and np.isfinite(allowed).all())
+
+
+def convergence(run: Trajectory, A: Array, C: Array) -> Check:
+    assert run.error_norm is not None
+    last = run.error_norm[-1]
+    return decide(
+        "converged from this start",
+        _is_round_off(run, A, C),
+        f"From this guess the error fell to {last:.2g}.",
+        f"From this guess the error is still {last:.3g} at the end: it lies outside the basin, "
+        "or the run is too short.",
+        last,
+    )
+
+
+def recovery(run: Trajectory, A: Array, C: Array) -> Check:
+    assert run.error_norm is not None
+    last = run.error_norm[-1]
+    return decide(
+        "state recovered",
+        _is_round_off(run, A, C),
+        f"The error ends at {last:.2g}.",
+        f"The one state that explains the data to ten digits is not the true one: the error ends at {last:.3g}.",
+        last,
+    )
+
+
+def jacobian(degenerate: Array) -> Check:
+    lost = np.flatnonzero(degenerate)
+    return decide(
+        "Jacobian has full rank",
+        not lost.size,
+        "The Jacobian kept full rank along this run.",
+        f"The Jacobian lost rank at {len(lost)} step(s), first at k = {lost[0] if lost.size else 0}; "
+        "the shortest least-squares step was taken.",
+        witness=lost[:20],
+    )

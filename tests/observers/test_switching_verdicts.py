@@ -1,0 +1,241 @@
+"""No switching verdict is falsely green, in any units."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import observers
+from observers import Experiment, Recording, switching
+from tests import switching_trials as trials
+from tests.benchmarks import tracker as benchmark
+from tests.support import check, edited, randoms, switching_plant
+
+SAMPLES = Path(__file__).parents[1] / "samples" / "verdicts"
+METHODS = ("daa-newton", "tracker", "known-mode", "imm", "ignore")
+FILTERS = ("tracker", "known-mode")
+ROTATION = np.array([[np.cos(0.3), np.sin(0.3)], [-np.sin(0.3), np.cos(0.3)]])
+SENSORS = np.array([[[1, 0]], [[0.5, 2.0]]])
+few = settings(max_examples=settings.default.max_examples * 2 // 5)
+seeds = st.integers(0, 10**6)
+
+
+def sample(name):
+    return observers.load(SAMPLES / f"{name}.json").to_dict()
+
+
+def scenario(method, A=ROTATION, C=SENSORS, observer=None, **run):
+    return {
+        "lab": "switching",
+        "system": {"A": A, "C": C},
+        "observer": {"method": method, **(observer or {})},
+        "run": {"x0": np.ones(len(A)), "modes": "random", **run},
+    }
+
+
+def replayed(document, y, modes, **observer):
+    """On a recording without the true state, so that the error cannot give a fault away."""
+    bare = {**document, "observer": {**document["observer"], **observer}, "run": None}
+    return observers.run(bare, Recording(y, modes=modes))
+
+
+@pytest.mark.parametrize("steps", [10, 50, 400])
+@pytest.mark.parametrize("observer", [{}, {"P0": 100, "Q": 1e-6}])
+def test_a_state_that_the_true_modes_never_measure_is_not_determined(steps, observer):
+    """x2 = 0 fits 2^steps paths and x2 = 5 only one, but the modes are arbitrary, not random."""
+    document = sample("tracker-unseen-state")
+    document["run"]["steps"] = steps
+    document["observer"] |= observer
+    simulated = observers.run(document)
+    for result in (simulated, replayed(document, simulated.y, None, R=1e-4)):
+        assert not result.verdict.holds
+        assert "x2 still rests on the prior" in check(result, "data determine").reason
+        assert result.design["deviation"][1] > 5
+
+
+@pytest.mark.parametrize("method", FILTERS)
+def test_process_noise_does_not_pass_for_a_measurement(method):
+    A, C = np.diag([1, 0.5]), [[[1, 0]], [[2, 0]]]
+    result = observers.run(scenario(method, A, C, {"P0": 1}, process_noise=0.01, measurement_noise=0.01))
+    assert not result.verdict.holds
+
+
+def test_with_the_noise_understated_the_tracker_is_as_good_as_the_imm_and_says_why():
+    result = observers.run(sample("tracker-Rsmall"))
+    assert benchmark.late_rms(result.error_norm) <= benchmark.late_rms(result.series["overlay"]["imm"]) < 0.03
+    assert not result.verdict.holds
+    assert "about 3 times the stated noise" in result.verdict.reason
+
+
+@pytest.mark.parametrize("mismatch", [{"understated": 3}, {"understated": 30}, {"drift": 0.03}])
+def test_a_wrong_noise_model_loses_no_run(mismatch):
+    norms = np.array([benchmark.errors(benchmark.scenario(seed, **mismatch), ["imm"]) for seed in range(6)])
+    tracker, imm = benchmark.late_rms(norms).T
+    assert tracker.max() < benchmark.LOST
+    assert np.median(tracker) < np.median(imm)
+
+
+def test_a_disturbance_without_any_noise_is_followed():
+    result = observers.run(scenario("tracker", disturbance=[0.02, -0.01], steps=80))
+    assert result.error_norm[40:].max() < 0.01
+    assert not result.verdict.holds
+
+
+@pytest.mark.parametrize("fault", ["glitch", "jump"])
+def test_after_a_glitch_or_a_jump_the_tracker_is_as_sharp_as_before(fault):
+    kick = np.zeros((200, 2))
+    kick[100] = 20 * (fault == "jump")
+    run = Experiment(x0=[1, 1], steps=200, measurement_noise=0.05, disturbance=kick)
+    plant = switching.simulate(ROTATION, SENSORS, "random", run)
+    plant.y[100] += 1e3 * (fault == "glitch")
+    result = replayed(scenario("tracker"), plant.y, None, R=0.05**2)
+    errors = np.linalg.norm(result.xhat - plant.x, axis=1)
+    assert errors[120 if fault == "jump" else 50 :].max() < 0.06
+    assert not result.verdict.holds
+
+
+def test_the_known_mode_filter_is_refuted_by_a_disturbance_it_was_not_told():
+    document = sample("known-mode-diverges")
+    result = observers.run(document)
+    assert result.verdict.status == "fails"
+    assert_allclose(result.error_norm[-1], 321, rtol=1e-3)
+    assert "innovations" in replayed(document, result.y, result.series["modes"], R=0.01).verdict.reason
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("R", [0.05**2, 1])
+def test_no_method_is_green_on_data_from_another_plant(method, R):
+    plant = observers.run(scenario("ignore", ROTATION @ ROTATION, steps=200, measurement_noise=0.05))
+    noise = {} if method == "daa-newton" else {"R": R}
+    assert not replayed(scenario(method), plant.y, plant.series["modes"], **noise).verdict.holds
+
+
+@pytest.mark.parametrize("method", FILTERS)
+def test_a_recording_is_judged_by_its_own_gaps(method):
+    document = scenario(method, 1.05 * ROTATION, steps=200, measurement_noise=0.05, process_noise=0.01)
+    plant, k = observers.run(document), np.arange(201)[:, None]
+
+    def with_gaps(missing):
+        return replayed(document, np.where(missing, np.nan, plant.y), plant.series["modes"], R=0.05**2, Q=1e-4).verdict
+
+    assert with_gaps(k < 0).holds
+    assert with_gaps((k % 3 == 1) | (k < 10) | (k > 197)).holds
+    assert "Too little is measured" in with_gaps(k > 120).reason
+    assert "leave the state open" in with_gaps(k > 0).reason
+
+
+@pytest.mark.parametrize("method", FILTERS)
+@pytest.mark.parametrize("Q", [0, 1e-4])
+def test_gaps_in_step_with_the_plant_hide_a_state(method, Q):
+    document = scenario(method, [[0, 1], [-1, 0]], [[[1, 0]], [[3, 0]]], measurement_noise=0.01)
+    plant = observers.run(document)
+    y = np.where(np.arange(51)[:, None] % 2, np.nan, plant.y)
+    assert replayed(document, plant.y, plant.series["modes"], R=1e-4, Q=Q).verdict.holds
+    assert "leave the state open" in replayed(document, y, plant.series["modes"], R=1e-4, Q=Q).verdict.reason
+
+
+@pytest.mark.parametrize("method", METHODS[1:])
+def test_an_exact_sensor_gives_the_golden_ratio_gain(method):
+    """With R = 0 the filter copies y into x1, and corrects x2 by (sqrt(5) - 1) / 2 of the innovation."""
+    A = np.array([[1, 1], [0, 1]])
+    result = observers.run(scenario(method, A, [[[1, 0]]], {"Q": 1, "R": 0}, process_noise=1))
+    gain = (result.xhat[-1] - A @ result.xhat[-2]) / result.innovations[-1]
+    assert_allclose(gain, [1, 0.618033989], rtol=1e-8)
+    assert result.verdict.holds == (method in FILTERS)
+
+
+@pytest.mark.parametrize("method", FILTERS)
+def test_two_sensors_with_one_noise_give_their_difference_exactly(method):
+    document = scenario(method, C=[np.eye(2), [[2, 1], [0, -1]]], process_noise=0.01)
+    plant = observers.run(document)
+    y = plant.y + 0.05 * np.random.default_rng(0).normal(size=(51, 1))
+    result = replayed(document, y, plant.series["modes"], R=0.05**2 * np.ones((2, 2)), Q=1e-4)
+    sensors = np.array(document["system"]["C"])[plant.series["modes"] - 1]
+    assert_allclose(np.matvec(sensors, result.xhat - plant.x)[5:] @ [1, -1], 0, atol=1e-9)
+    assert result.verdict.holds
+
+
+@pytest.mark.parametrize("method", FILTERS)
+def test_a_first_reading_near_zero_does_not_narrow_the_default_prior(method):
+    result = observers.run(scenario(method, x0=[0, 1e4], modes="1 1 2", measurement_noise=1e-3))
+    assert result.verdict.holds
+    assert result.error_norm[-1] < 1e-3
+
+
+@pytest.mark.parametrize("step", [1e-3, 1e-6, 1e-9])
+def test_a_finely_sampled_chain_passes_the_journal_condition(step):
+    document = sample("switching-false-fails-journal")
+    A, C = (np.array(document["system"][key], float) for key in "AC")
+    document["system"]["A"] = A = np.where(A == 0.001, step, A)
+    assert trials.exact_conditions(A, C, 7)[2]
+    assert observers.run(document).verdict.holds
+
+
+def test_a_dependence_that_only_round_off_breaks_still_fails():
+    quarter_turn = [[np.cos(np.pi / 2), 1], [-1, np.cos(np.pi / 2)]]
+    assert trials.statuses(quarter_turn, SENSORS, 3) == trials.statuses([[0, 1], [-1, 0]], SENSORS, 3)
+    assert not switching.conditions(np.eye(2), [[[0.1 + 0.2, 0.3]], [[1, 1]]], 9).pathwise.holds
+
+
+def test_editing_a_witness_changes_no_later_result():
+    document = edited("switching/paper", observer={"block": 2})
+    before = observers.run(document).to_dict()
+    witness = check(observers.run(document), "journal").witness
+    witness["path"].append(7)
+    witness["state"][:] = 0
+    witness.clear()
+    observers.run(document).design["candidates"][:] = 0
+    assert observers.run(document).to_dict() == before
+
+
+def test_twins_in_a_part_of_the_plant_with_small_signals_are_found():
+    A, C = np.diag([0.9, 0.8]), [np.diag([1, 1]), np.diag([1, 2])]
+    result = observers.run(scenario("tracker", A, C, x0=[1e6, 1e-9], modes="1"))
+    assert_allclose(sorted(result.design["candidates"][:, 1]), [0.5e-9, 1e-9])
+
+
+@given(randoms, st.sampled_from(trials.KINDS), st.integers(1, 2))
+def test_the_conditions_are_the_same_in_any_units(random, kind, p):
+    A, C = trials.ugly_plant(random, kind, 3, p)
+    states, outputs = trials.units(random, 3, p)
+    assert trials.statuses(A * states[:, None] / states, C * outputs[:, None] / states, 5) == trials.statuses(A, C, 5)
+
+
+def invariance_trial(seed, method, noisy):
+    document, random = trials.experiment(seed, method, noisy)
+    document["run"]["xhat0"] = 1.01 * document["run"]["x0"]
+    _, p, n = document["system"]["C"].shape
+    states, outputs = trials.units(random, n, p)
+    return observers.run(document), observers.run(trials.rescaled(document, states, outputs)), states
+
+
+@few
+@given(seeds, st.sampled_from(METHODS), st.booleans())
+def test_verdicts_and_estimates_follow_a_change_of_units(seed, method, noisy):
+    plain, scaled, states = invariance_trial(seed, method, noisy and method != "daa-newton")
+    assert [(one.name, one.status) for one in scaled.checks] == [(one.name, one.status) for one in plain.checks]
+    assert scaled.verdict.status == plain.verdict.status
+    if plain.verdict.holds:
+        allowed = 1e-5 * np.abs(plain.x).max() + 0.1 * plain.design.get("deviation", 0)
+        assert (np.abs(scaled.xhat[-1] / states - plain.xhat[-1]) <= allowed).all()
+
+
+@pytest.mark.parametrize("make", [switching.Tracker, switching.IMM, switching.IgnoringFilter])
+@pytest.mark.parametrize("noise", [None, 0.05])
+def test_the_default_prior_and_noise_follow_the_units_at_every_step(make, noise):
+    random = np.random.default_rng(0)
+    (A, C), (states, outputs) = switching_plant(random, 3, 2, 2), trials.units(random, 3, 2)
+    y = switching.simulate(A, C, "random", Experiment(x0=[1, 2, 3], steps=20, measurement_noise=noise or 0)).y
+    R = noise and np.diag((noise * outputs) ** 2)
+    scaled = make(A * states[:, None] / states, C * outputs[:, None] / states, R=R).run(y * outputs)
+    assert_allclose(scaled.xhat / states, make(A, C, R=noise and noise**2).run(y).xhat, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", trials.TRIALS)
+def test_a_green_verdict_survives_the_oracle(name):
+    found = [trials.TRIALS[name](seed) for seed in range(24, 40)]
+    assert [one for one in found if one.green and not one.sound] == []
+    assert sum(one.green for one in found) >= 0.85 * sum(one.deserved for one in found) > 0
