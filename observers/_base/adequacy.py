@@ -160,7 +160,7 @@ def _regressions(table: Array, poles: Array, free: bool, size: float) -> list[_F
             continue
         known = target[rows]
         fitted = _fitted(regressors[rows], known)
-        predicted = min(fitted @ fitted / (known @ known or 1), 1.0)
+        predicted = min(float(fitted @ fitted) / float(known @ known or 1), 1.0)
         chance = special.betainc(freedom / 2, unknowns / 2, 1 - predicted)
         pattern = np.sqrt(predicted * np.nanmean(innovations**2)) - np.sqrt(np.mean(slip**2))
         found.append(_Finding(float(chance), predicted, float(pattern / max(size, np.finfo(float).tiny))))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from observers._base import doubling, precise, semidefinite
+from observers._base import doubling, precise, progress, semidefinite
 from observers._base.arrays import Array
 from observers._base.covariance import filter_gain, implied_noise, kalman_gain, lyapunov_as_is, term_sizes
 from observers._base.errors import ObserverError, quiet
@@ -77,6 +77,7 @@ class Equation:
         """SciPy's answer refined by Newton's method, which a tamer problem's gain can start too."""
         solve = linalg.solve_discrete_are if self.discrete else linalg.solve_continuous_are
         for Q, R in ((self.Q, self.R), (np.eye(len(self.A)), np.eye(len(self.C)))):
+            progress.report(0, "Solving the Riccati equation")
             with suppress(np.linalg.LinAlgError, ValueError), quiet():
                 P = solve(self.A.T, self.C.T, Q, R)
                 L = kalman_gain(self.A, self.C, R, P, self.discrete)
@@ -90,7 +91,8 @@ class Equation:
         A, C, R, discrete = self.A, self.C, self.R, self.discrete
         best, stalled = None, 0
         L = kalman_gain(A, C, R, P, discrete)
-        for _ in range(_NEWTON_STEPS):
+        for step in range(_NEWTON_STEPS):
+            progress.report(step / _NEWTON_STEPS, "Refining the Riccati solution")
             if not is_stable(A - L @ C, discrete):
                 break
             better = P + lyapunov_as_is(A - L @ C, self.Q - implied_noise(A, C, R, P, discrete), discrete)

@@ -24,16 +24,16 @@ def stabilising(A: Array, C: Array, Q: Array, R: Array, discrete: bool) -> tuple
     """P, the predictor gain and the filter gain, each correctly rounded, for a problem in natural units."""
     try:
         with precise.bits(_BITS):
-            F, H = _wide(A), _wide(C)
-            unit = _wide(np.eye(len(A)))
-            noise = _wide(R) + _wide(np.eye(len(C))) * _TRACE
-            step = F, H.transpose() * _solve(noise, H), _wide(Q) + unit * _TRACE
+            F, H = wide(A), wide(C)
+            unit = wide(np.eye(len(A)))
+            noise = wide(R) + wide(np.eye(len(C))) * _TRACE
+            step = F, H.transpose() * solve(noise, H), wide(Q) + unit * _TRACE
             if not discrete:
                 step = _cayley(*step, unit)
         for done in range(_DOUBLINGS):
             progress.report(done / _DOUBLINGS, "Solving the Riccati equation in more digits")
             with precise.bits(_BITS):
-                step = _doubled(*step, unit)
+                step = doubled(*step, unit)
                 if all(abs(entry) < _CONVERGED for entry in step[0].entries()):
                     return _answer(F, H, noise, step[2], discrete)
     except ZeroDivisionError:
@@ -41,31 +41,31 @@ def stabilising(A: Array, C: Array, Q: Array, R: Array, discrete: bool) -> tuple
     return None
 
 
-def _wide(M: Array) -> Any:
+def wide(M: Array) -> Any:
     return flint.arb_mat(M.tolist())
 
 
-def _solve(M: Any, right: Any) -> Any:
+def solve(M: Any, right: Any) -> Any:
     return M.mid().solve(right.mid(), algorithm="approx").mid()
 
 
 def _cayley(A: Any, G: Any, Q: Any, unit: Any) -> tuple[Any, Any, Any]:
     """The discrete equation with the same solution as A P + P A' - P G P + Q = 0."""
     shifted = A - unit * _SHIFT
-    inverse = _solve(shifted, unit)
-    joint = _solve(shifted + Q * inverse.transpose() * G, unit) * (2 * _SHIFT)
+    inverse = solve(shifted, unit)
+    joint = solve(shifted + Q * inverse.transpose() * G, unit) * (2 * _SHIFT)
     return unit + joint, inverse.transpose() * G * joint, joint * Q * inverse.transpose()
 
 
-def _doubled(A: Any, G: Any, Q: Any, unit: Any) -> tuple[Any, Any, Any]:
+def doubled(A: Any, G: Any, Q: Any, unit: Any) -> tuple[Any, Any, Any]:
     """Two steps of P -> Q + A P (I + G P)^-1 A' as one step of the same form."""
-    inverse = _solve(unit + Q * G, unit)
+    inverse = solve(unit + Q * G, unit)
     through = inverse * A
     return (A * through).mid(), (G + A.transpose() * G * through).mid(), (Q + A * inverse * Q * A.transpose()).mid()
 
 
 def _answer(A: Any, C: Any, R: Any, P: Any, discrete: bool) -> tuple[Array, Array, Array]:
-    gain = _solve(R + C * P * C.transpose() if discrete else R, C * P).transpose()
+    gain = solve(R + C * P * C.transpose() if discrete else R, C * P).transpose()
     covariance, L, L_filter = (np.array(M.mid().tolist(), float) for M in (P, A * gain if discrete else gain, gain))
     driven = (np.diag(covariance) > _UNDRIVEN)[:, None]
     return (covariance + covariance.T) / 2 * driven * driven.T, L * driven, L_filter * driven

@@ -41,11 +41,12 @@ def place(A: Array, C: Array, poles: Array, discrete: bool, parts: Split | None 
 
     A computed pair that is already well scaled comes with its own ``parts``.
     """
-    units = np.ones(len(A))
-    given = parts is not None
+    as_given = parts is not None
     parts = parts or split(A, C)
     free, wanted = _without_fixed(parts, poles, discrete)
-    if not given:
+    in_fractions_alone = len(C) == 1 and len(A) <= precise.STATES
+    units = scaling.binary(parts.scale)
+    if not (as_given or in_fractions_alone):
         speeds = scaling.Term(np.abs(free - discrete)[None], None, None, 1.0)
         units = scaling.of_plant(A - discrete * np.eye(len(A)), C, False, speeds).states
     must_be_stable = (spectrum.slack(wanted, discrete) > 0).all()

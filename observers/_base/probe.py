@@ -31,7 +31,7 @@ def check(A: Array, B: Array, C: Array, D: Array | None, dt: float, data: Record
     heard = (~np.isnan(data.y)).sum(axis=0) > 2
     outputs = data.y if D is None else data.y - data.u @ D.T
     y, slip = np.zeros((count, len(C))), np.full((count, len(C)), np.nan)
-    for j in np.flatnonzero(heard):
+    for j in np.flatnonzero(heard).tolist():
         y[:, j], slip[:, j] = _resampled(data.time, outputs[:, j], time)
     u = np.zeros((count, B.shape[1]))
     for j, channel in enumerate(data.u.T):

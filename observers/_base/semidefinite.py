@@ -44,6 +44,9 @@ def _without_dust(M: NDArray[Any]) -> NDArray[Any]:
 
 def validated(field: str, M: NDArray[Any], definite: bool) -> NDArray[Any]:
     """M made exactly symmetric, or a refusal that says why it is no covariance."""
+    variances = np.diag(M)
+    if np.count_nonzero(M) == np.count_nonzero(variances) and (variances > 0 if definite else variances >= 0).all():
+        return M
     if not _is_sound(M):
         M = _without_dust(M)
     scaled = _correlation(M)[0]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from observers._base import limits, progress
 from observers._base.arrays import Array
 from observers._base.checks import Check, show_all
 from observers._base.errors import ObserverError, guarded
@@ -62,11 +63,21 @@ def _naming_sections(scenario: Scenario) -> Iterator[None]:
 def run(scenario: Source, data: Recording | None = None) -> Result:
     """Design, check and simulate a scenario (a dict, a path or a Scenario), or run it on recorded ``data``."""
     scenario = load(scenario, data)
+    _require_room(scenario)
+    progress.report(0, "Designing")
     with _naming_sections(scenario):
         outcome = family(scenario.lab).compute(scenario)
     checks, verdict, events = compose(scenario, outcome)
     sampled = {} if outcome.trajectory is None else {key: getattr(outcome.trajectory, key) for key in _SAMPLED}
     return Result(scenario, outcome.design, checks, verdict, events + _held_noise(scenario), outcome.series, **sampled)
+
+
+def _require_room(scenario: Scenario) -> None:
+    """Refuse too long a run before a design that may take minutes."""
+    if scenario.run and not scenario.data:
+        key = "steps" if scenario.dt else "samples"
+        values = (scenario.run[key] + bool(scenario.dt)) * sum(scenario._sizes[symbol] for symbol in "nmp")
+        limits.require(f"run.{key}", "instants x (states + inputs + outputs)", values, limits.SAMPLED_VALUES)
 
 
 def _held_noise(scenario: Scenario) -> tuple[str, ...]:

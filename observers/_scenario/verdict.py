@@ -15,6 +15,7 @@ from observers._scenario.scenario import Scenario
 # No power of t does, nor a disturbance that sets in late.
 _GROWTH_PER_QUARTER = 30.0
 _GROWTH_IN_ALL = 1e4  # over the first quarter, so that an error which has decayed to round-off may wander
+_ROUND_OFF = 1e-11  # of a growing state: an error this small is only its last digits
 _ENVELOPE_SLACK = 1e-6  # the accuracy of the least accurate simulation
 
 
@@ -66,7 +67,10 @@ def _divergence(run: Trajectory, simulated: bool) -> list[str]:
     edges = np.append(rows[np.arange(4) * len(rows) // 4], rows[-1] + 1)
     first, second, third, last = (_peaks(values[begin:end]) for begin, end in pairwise(edges))
     steady = (second > 0) & (third > _GROWTH_PER_QUARTER * second) & (last > _GROWTH_PER_QUARTER * third)
+    signal = run.x if simulated and run.x is not None else run.y
     growing = steady & (last > _GROWTH_IN_ALL * first)
+    if growing.any():
+        growing &= last > _ROUND_OFF * _peaks(signal[edges[-2] : edges[-1]])
     if not growing.any():
         return []
     what = "it" if simulated else "the innovation"

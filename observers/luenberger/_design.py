@@ -57,7 +57,9 @@ def _checked(A: Array, C: Array, L: Array, discrete: bool, poles: Array | None =
 def _conditioning(M: Array, C: Array, stable: bool) -> Check:
     """The figure bounds the error's norm in the user's units; the judgement is made in natural ones."""
     condition = structure.eigenvector_condition(M)
-    natural = structure.eigenvector_condition(scaling.of_plant(M, C, False).dynamics(M))
+    natural = condition
+    if condition > _CONDITION**0.5:
+        natural = structure.eigenvector_condition(scaling.of_plant(M, C, False).dynamics(M))
     figure = f"The eigenvectors have condition number {condition:.3g}"
     return decide(
         "eigenvectors well conditioned",

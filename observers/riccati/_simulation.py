@@ -8,11 +8,14 @@ from scipy import linalg
 
 from observers._base import arrays, forcing, linear, noise
 from observers._base.arrays import Array
+from observers._base.cache import remembered
 from observers._base.errors import ObserverError, guarded
 from observers._base.experiment import Experiment, Signals, Trajectory
 from observers.riccati._filter import applied, closed_loop, forced_step
 from observers.riccati._flow import Model, flow, held, step_map
 from observers.riccati._freezing import Freezing
+
+_KEPT_VALUES = 100_000  # the largest stack of covariances that is remembered
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,10 @@ def simulate(
     def fixed_from(k: int, L: Array) -> tuple[Array, Array]:
         M, intensity = A - L @ C, arrays.symmetric(model.Q + L @ model.R @ L.T)
         error = linear.respond(M, varying[k], (w - v @ L.T)[k:-1], s.h, discrete, None, forced.added(M, intensity)[k:])
-        step = step_map(M, np.zeros((0, n)), intensity, s.h, discrete, model.units.states)
-        covariance = held(flow(step, design.P[k], count - 1 - k), count - k)
+        spread = _spread if count * n**2 > _KEPT_VALUES else _kept_spread
+        covariance = held(
+            spread(M, intensity, design.P[k], s.h, count - 1 - k, discrete, model.units.states), count - k
+        )
         return np.concatenate([varying[:k], error]), np.concatenate([design.P[:k], covariance])
 
     def trajectory(error: Array) -> Trajectory:
@@ -71,6 +76,14 @@ def simulate(
     frozen, frozen_covariance = fixed_from(min(int(np.ceil(design.freeze_at / s.h - 1e-9)), count - 1), design.L)
     steady, steady_covariance = fixed_from(0, design.L_steady)
     return Filters(trajectory(frozen), trajectory(varying), trajectory(steady), frozen_covariance, steady_covariance)
+
+
+def _spread(M: Array, intensity: Array, start: Array, h: float, steps: int, discrete: bool, units: Array) -> Array:
+    """The error covariance under a fixed gain."""
+    return flow(step_map(M, np.zeros((0, len(M))), intensity, h, discrete, units), start, steps)
+
+
+_kept_spread = remembered(4)(_spread)  # the steady filter's stays as it is while the freezing instant moves
 
 
 class _Forcing:
