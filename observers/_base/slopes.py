@@ -87,13 +87,22 @@ def _around(points: Array, whole: Array) -> Array:
     return pieces.clip(whole[:, :1], whole[:, 1:])
 
 
-def _probes(whole: Array, count: int) -> Array:
-    """The centre, some corners and some points within."""
+def _probes(whole: Array, count: int, reach: float = 4.0) -> Array:
+    """The centre, some corners and some points within. Tails are probed as far as ``reach``."""
     centre = _centres(whole)
-    ends = np.where(np.isfinite(whole), whole, centre[:, None] + np.sign(whole) * 4 * (1 + np.abs(centre[:, None])))
+    ends = np.where(np.isfinite(whole), whole, centre[:, None] + np.sign(whole) * reach * (1 + np.abs(centre[:, None])))
     along = np.random.default_rng(0).random((count, len(whole)))
     along[::4] = np.rint(along[::4])
     return np.vstack([centre, ends[:, 0] * (1 - along) + ends[:, 1] * along])
+
+
+def _runs_away(block: Block, whole: Array, measure: Measure) -> bool:
+    """Whether the measure is still growing far out in the tails, so that looking for a bound is wasted work."""
+    if np.isfinite(whole).all():
+        return False
+    points = np.vstack([_probes(whole, 8, reach) for reach in (np.sqrt(_FARTHEST), _FARTHEST)])
+    far, farther = _assess(block, _around(points, whole), measure)[0].reshape(2, -1).max(axis=1)
+    return bool(farther > 1000 * far > 0)
 
 
 def _halved(block: Block, pieces: Array, whole: Array, measure: Measure) -> tuple[Array, Array]:
@@ -146,7 +155,7 @@ def _maximise(block: Block, ranges: Array, measure: Measure, target: float | Non
     steepest, at, settled = -np.inf, points[0], -np.inf
     cost = block.cost * (2 * len(whole) + 2)
     batch = int(np.clip(work / 100 / cost, 1, 2048))
-    spent = 0.0
+    spent = np.inf if most[0] == np.inf and target is None and _runs_away(block, whole, measure) else 0.0
     while True:
         least = _assess(block, _around(points, whole), measure)[0]
         if least.max() > steepest:

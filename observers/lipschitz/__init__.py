@@ -5,7 +5,7 @@ After Rajamani, "Observers for Lipschitz Nonlinear Systems", with designs that g
 
 from observers.lipschitz._attack import Perturbation, destabilise
 from observers.lipschitz._design import Design, analyse, max_margin, place, raghavan, ratio, structured
-from observers.lipschitz._margin import Margin, ceiling, margin, sigma_min
+from observers.lipschitz._margin import Margin, ceiling, margin, sigma_min, structured_sigma
 from observers.lipschitz._nonlinearity import Nonlinearity
 from observers.lipschitz._simulation import simulate
 
@@ -25,4 +25,5 @@ __all__ = [
     "sigma_min",
     "simulate",
     "structured",
+    "structured_sigma",
 ]

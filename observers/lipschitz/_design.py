@@ -1,19 +1,21 @@
 """Gains for a Lipschitz plant, each with the four published tests side by side."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from observers._base import arrays, equations, placement, structure
+from observers._base import arrays, equations, placement, progress, structure
 from observers._base.arrays import Array
 from observers._base.checks import Check, decide, verdict
 from observers._base.errors import ObserverError, guarded
 from observers.lipschitz import _search
-from observers.lipschitz._margin import Channel, ceiling, certificate, indefinite_riccati
+from observers.lipschitz._certificate import Certificate, Loop, certificates
+from observers.lipschitz._margin import Channel, Margin, ceiling, indefinite_riccati
 from observers.lipschitz._nonlinearity import Nonlinearity
 
 EXACT, STRUCTURED = "exact margin (7)", "structured small gain"
+PROVISO = " if γ is a Lipschitz constant of φ"  # a scenario proves that, and says so instead
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,8 @@ class Design:
 
     ``margin`` is exact and reached at ``frequency``; ``zak_bound`` is not a valid bound. ``certificate`` names the test
     that certified gamma, if one did. Then ``P`` solves (9), and |e(t)| <= overshoot exp(-rate t) |e(0)|. ``path`` has
-    the eigenvalues along a ratio search.
+    the eigenvalues along a ratio search. With a structure, ``structured_margin`` is reached at
+    ``structured_frequency``, from the rows that phi ``enters`` to the states that it ``reads``.
     """
 
     L: Array
@@ -43,6 +46,15 @@ class Design:
     checks: tuple[Check, ...]
     verdict: Check
     path: Array | None = None
+    structured_frequency: float | None = None
+    reads: tuple[int, ...] | None = None
+    enters: tuple[int, ...] | None = None
+
+
+class _Test(NamedTuple):
+    name: str
+    channel: Channel
+    margin: Margin
 
 
 def _channel(n: int, phi: Nonlinearity | None) -> Channel | None:
@@ -62,41 +74,33 @@ def _bound(name: str, value: float, gamma: float, note: str = "") -> Check:
     )
 
 
-@guarded
-def analyse(A: Any, C: Any, L: Any, gamma: float, *, phi: Nonlinearity | None = None) -> Design:
-    """Test a gain against ``gamma``. Given ``phi``, the test that uses its structure may certify it too."""
-    A, C = arrays.pair(A, C)
-    L, gamma, n = arrays.matrix("L", L, len(A), len(C)), arrays.number("gamma", gamma, 0), len(A)
-    M, narrow = A - L @ C, _channel(n, phi)
-    values, top = structure.error_eigenvalues(A, L, C), ceiling(A, C)
-    stable, zak = structure.stability(values, False), float(np.linalg.svd(M, compute_uv=False)[-1])
-    exact = frequency = thau = ratio_bound = 0.0
-    narrow_margin = None if narrow is None else 0.0
-    if stable.holds:
-        found = Channel.full(n).margin(M, values)
-        exact, frequency = found.value, found.frequency
-        thau = float(0.5 / np.abs(np.linalg.eigvalsh(equations.lyapunov(M.T, np.eye(n), False))).max())
-        ratio_bound = float(-values.real.max() / structure.eigenvector_condition(M))
-        narrow_margin = None if narrow is None else narrow.margin(M, values).value
-    tests = [(EXACT, Channel.full(n), exact)] + ([] if narrow is None else [(STRUCTURED, narrow, narrow_margin or 0.0)])
-    proofs = ((name, value, certificate(M, channel, gamma, value)) for name, channel, value in tests if value > gamma)
-    name, reached, proof = next((one for one in proofs if one[2]), (None, 0.0, None))
-    checks = [
-        *structure.observability(A, C, False),
-        stable,
-        _bound("Thau's bound (4b)", thau, gamma, " This test is only sufficient."),
-        _bound("eigenvector bound (22)", ratio_bound, gamma, " This test is only sufficient."),
-        *(_bound(test, value, gamma) for test, _, value in tests),
-        decide(
-            "Riccati certificate (9)",
-            proof,
-            f"A positive definite P was found and its inequality rechecked, for the {name}.",
-            "No positive definite P satisfies (9) for this γ, to working precision.",
-        ),
+def _passed(loop: Loop, tests: list[_Test]) -> tuple[_Test, Certificate, Certificate] | None:
+    """The first test whose margin is above gamma and has its certificates."""
+    for test in tests:
+        value = test.margin.value
+        if value > loop.gamma and (found := certificates(replace(loop, channel=test.channel), value)):
+            return test, *found
+    return None
+
+
+def proof_of(design: Design, A: Array, C: Array) -> tuple[Loop, Certificate]:
+    """The loop that a certified design was tested on, and the certificate behind its envelope."""
+    channel, value = Channel.full(len(A)), design.margin
+    if design.certificate == STRUCTURED and design.reads and design.enters and design.structured_margin:
+        channel, value = Channel.of(len(A), design.reads, design.enters), design.structured_margin
+    loop = Loop(A, C, design.L, channel, design.gamma)
+    found = certificates(loop, value)
+    assert found is not None
+    return loop, found[1]
+
+
+def _remarks(zak: float, top: float, gamma: float) -> list[Check]:
+    outcome = "passes" if zak > gamma else "fails"
+    return [
         Check(
             "Zak's test (invalid)",
             "undecided",
-            f"σmin(A - LC) = {zak:.6g} {'passes' if zak > gamma else 'fails'} this test, which is invalid: "
+            f"σmin(A - LC) = {zak:.6g} {outcome} this test, which is invalid: "
             "passing it proves nothing (Counterexample 1).",
             zak - gamma,
         ),
@@ -108,40 +112,93 @@ def analyse(A: Any, C: Any, L: Any, gamma: float, *, phi: Nonlinearity | None = 
             top - gamma,
         ),
     ]
-    if proof:
-        conclusion = verdict(
+
+
+def _conclusion(passed: _Test | None, tests: list[_Test], stable: Check, gamma: float, top: float) -> Check:
+    if passed:
+        return verdict(
             "holds",
-            f"Certified by the {name} test: the margin {reached:.4g} exceeds γ = {gamma:.4g}, so the error converges.",
+            f"Certified by the {passed.name} test: the margin {passed.margin.value:.4g} exceeds γ = {gamma:.4g}, "
+            f"so the error converges{PROVISO}.",
         )
-    elif stable.holds:
-        hopeless = (
-            f" No gain can pass {top:.4g} without using φ's structure." if top <= gamma and narrow is None else ""
-        )
-        conclusion = verdict(
+    if not stable.holds:
+        return verdict("fails", f"Not certified. {stable.reason}")
+    best = max(test.margin.value for test in tests)
+    if best > gamma:
+        return verdict(
             "undecided",
-            f"Not certified: A - LC is stable, but the margin {max(value for *_, value in tests):.4g} is not safely "
-            f"above γ = {gamma:.4g}.{hopeless}",
+            f"Not certified: the computed margin {best:.6g} is above γ = {gamma:.6g}, but no certificate P for it "
+            "could be proved in double precision.",
         )
-    else:
-        conclusion = verdict("fails", f"Not certified. {stable.reason}")
+    reason = f"Not certified: A - LC is stable, but the margin {best:.4g} is not safely above γ = {gamma:.4g}."
+    if top <= gamma and len(tests) == 1:
+        reason += f" No gain can pass {top:.4g} without using φ's structure."
+    return verdict("undecided", reason)
+
+
+@guarded
+def analyse(A: Any, C: Any, L: Any, gamma: float, *, phi: Nonlinearity | None = None) -> Design:
+    """Test a gain against ``gamma``. Given ``phi``, the test that uses its structure may certify it too.
+
+    ``gamma`` is taken on trust here. ``Nonlinearity.bound`` proves one, as a scenario does.
+    """
+    A, C = arrays.pair(A, C)
+    n = len(A)
+    L = arrays.matrix("L", L, n, len(C))
+    gamma = arrays.number("gamma", gamma, 0)
+    loop = Loop(A, C, L, Channel.full(n), gamma)
+    M = loop.M
+    values = structure.error_eigenvalues(A, L, C)
+    stable = structure.stability(values, False)
+    narrow = _channel(n, phi)
+    channels = {EXACT: loop.channel} if narrow is None else {EXACT: loop.channel, STRUCTURED: narrow}
+    tests = [
+        _Test(name, channel, channel.margin(M, values) if stable.holds else Margin(0.0, 0.0))
+        for name, channel in channels.items()
+    ]
+    thau = ratio_bound = 0.0
+    if stable.holds:
+        thau = float(0.5 / np.abs(np.linalg.eigvalsh(equations.lyapunov(M.T, np.eye(n), False))).max())
+        ratio_bound = float(-values.real.max() / structure.eigenvector_condition(M))
+    top = ceiling(A, C)
+    zak = float(np.linalg.svd(M, compute_uv=False)[-1])
+    passed, plain, fast = _passed(loop, tests) or (None, None, None)
+    name = passed.name if passed else None
+    checks = (
+        *structure.observability(A, C, False),
+        stable,
+        _bound("Thau's bound (4b)", thau, gamma, " This test is only sufficient."),
+        _bound("eigenvector bound (22)", ratio_bound, gamma, " This test is only sufficient."),
+        *(_bound(test.name, test.margin.value, gamma) for test in tests),
+        decide(
+            "Riccati certificate (9)",
+            passed,
+            f"A positive definite P was found and its inequality proved despite round-off, for the {name}.",
+            "No positive definite P was found that satisfies (9) for this γ.",
+        ),
+        *_remarks(zak, top, gamma),
+    )
     return Design(
         L=L,
         eigenvalues=values,
         gamma=gamma,
-        margin=exact,
-        frequency=frequency,
+        margin=tests[0].margin.value,
+        frequency=tests[0].margin.frequency,
         thau_bound=thau,
         ratio_bound=ratio_bound,
         zak_bound=zak,
         ceiling=top,
-        structured_margin=narrow_margin,
-        certified=proof is not None,
+        structured_margin=tests[1].margin.value if narrow else None,
+        certified=passed is not None,
         certificate=name,
-        P=proof.P if proof else None,
-        overshoot=proof.overshoot if proof else None,
-        rate=proof.rate if proof else None,
-        checks=tuple(checks),
-        verdict=conclusion,
+        P=plain.P.copy() if plain else None,
+        overshoot=fast.overshoot if fast else None,
+        rate=fast.rate if fast else None,
+        checks=checks,
+        verdict=_conclusion(passed, tests, stable, gamma, top),
+        structured_frequency=tests[1].margin.frequency if narrow else None,
+        reads=phi.reads if phi and narrow else None,
+        enters=phi.enters if phi and narrow else None,
     )
 
 
@@ -154,13 +211,22 @@ def place(A: Any, C: Any, poles: Any, gamma: float, *, phi: Nonlinearity | None 
 
 @guarded
 def raghavan(A: Any, C: Any, gamma: float, *, phi: Nonlinearity | None = None) -> Design:
-    """Raghavan's method (5): halve epsilon until its Riccati equation has a solution whose gain is certified."""
+    """Raghavan's method (5): halve epsilon until its Riccati equation has a solution whose gain is certified.
+
+    The equation is taken with rows of C of length 1 and a unit of time in which the ceiling is 1, so that the gain does
+    not depend on the units of the outputs or of time.
+    """
     (A, C), gamma = arrays.pair(A, C), arrays.number("gamma", gamma, 0)
     equations.require_detectable(A, C, False)
     unit, top = np.eye(len(A)), ceiling(A, C)
+    rate = top if top < np.inf else max(gamma, arrays.size_of(A))
+    lengths = arrays.row_norms(C)
+    precision = (rate / np.where(lengths > 0, lengths, 1)) ** 2
     for epsilon in 0.5 ** np.arange(50 if gamma < top else 0):
-        P = indefinite_riccati(A.T, gamma**2 * unit - C.T @ C / epsilon, (1 + epsilon) * unit)
-        if P is not None and (design := analyse(A, C, P @ C.T / (2 * epsilon), gamma, phi=phi)).certified:
+        progress.report(1 - epsilon, "Solving Raghavan's equation")
+        sensed = C.T * precision / epsilon
+        P = indefinite_riccati(A.T, gamma**2 * unit - sensed @ C, (1 + epsilon) * unit)
+        if P is not None and (design := analyse(A, C, P @ sensed / 2, gamma, phi=phi)).certified:
             return design
     raise ObserverError(
         "gamma",
@@ -173,6 +239,7 @@ def raghavan(A: Any, C: Any, gamma: float, *, phi: Nonlinearity | None = None) -
 def ratio(A: Any, C: Any, poles: Any, gamma: float, max_gain: float, *, phi: Nonlinearity | None = None) -> Design:
     """The paper's search: from ``poles``, climb to a local maximum of min Re(-eigenvalue) / cond(eigenvectors)."""
     A, C = arrays.pair(A, C)
+    _search.require_small(C)
     start = placement.place(A, C, arrays.poles("poles", poles, len(A)), False)
     gains = _search.best_ratio(A, C, start, arrays.positive("max_gain", max_gain))
     return replace(
@@ -182,10 +249,11 @@ def ratio(A: Any, C: Any, poles: Any, gamma: float, max_gain: float, *, phi: Non
 
 @guarded
 def max_margin(A: Any, C: Any, gamma: float, max_gain: float, *, phi: Nonlinearity | None = None) -> Design:
-    """The gain of 2-norm at most ``max_gain`` with the largest exact margin that a local search finds."""
+    """The gain of 2-norm at most ``max_gain`` with the largest exact margin that a search from many starts finds."""
     A, C = arrays.pair(A, C)
     unit = np.eye(len(A))
-    return analyse(A, C, _search.widest_margin(A, C, unit, unit, arrays.positive("max_gain", max_gain)), gamma, phi=phi)
+    L = _search.widest_margin(A, C, unit, unit, arrays.positive("max_gain", max_gain), True)
+    return analyse(A, C, L, gamma, phi=phi)
 
 
 @guarded
@@ -193,15 +261,21 @@ def structured(A: Any, C: Any, phi: Nonlinearity, gamma: float, max_gain: float)
     """Maximise the margin from the rows that phi enters to the states that it reads.
 
     That margin alone would happily park a pole next to the axis where phi cannot excite it, so a little of every other
-    row and state is mixed in, and less of them only if gamma needs it.
+    row and state is mixed in, and less of them, or a longer search, only if gamma needs it.
     """
     A, C = arrays.pair(A, C)
     narrow, unit, cap = _channel(len(A), phi), np.eye(len(A)), arrays.positive("max_gain", max_gain)
     if narrow is None:
         return max_margin(A, C, gamma, cap, phi=phi)
-    designs = []
-    for mix in (0.1, 0.01):
-        L = _search.widest_margin(A, C, np.hstack([narrow.into, mix * unit]), np.vstack([narrow.out, mix * unit]), cap)
+    designs: list[Design] = []
+    for mix, thorough in ((0.1, False), (0.01, False), (0.01, True)):
+        into, out = np.hstack([narrow.into, mix * unit]), np.vstack([narrow.out, mix * unit])
+        try:
+            L = _search.widest_margin(A, C, into, out, cap, thorough)
+        except ObserverError as error:
+            if error.field != "max_gain" or (thorough and not designs):
+                raise
+            continue
         designs.append(analyse(A, C, L, gamma, phi=phi))
         if designs[-1].certified:
             break

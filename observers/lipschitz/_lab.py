@@ -8,17 +8,20 @@ import numpy as np
 
 from observers._base import arrays
 from observers._base.arrays import Array
-from observers._base.checks import Check, decide, show_all, verdict
+from observers._base.checks import Check, show_all
 from observers._base.errors import ObserverError
 from observers._base.experiment import Trajectory
 from observers._scenario import fields
 from observers._scenario.family import Family, Outcome
 from observers._scenario.fields import Context, Field
 from observers._scenario.scenario import Scenario
-from observers.lipschitz import _design, _nonlinearity
+from observers.lipschitz import _design, _gaps, _nonlinearity, _premises
 from observers.lipschitz._attack import destabilise
 from observers.lipschitz._nonlinearity import Nonlinearity
-from observers.lipschitz._simulation import follow, simulate
+from observers.lipschitz._simulation import follow, watched
+from observers.lipschitz._watch import Exit, Watch
+
+_TOLERANCE = 1e-8  # of the simulation, relative
 
 
 def _read_phi(name: str, value: Any, context: Context) -> tuple[Any, ...]:
@@ -46,64 +49,6 @@ def _designed(scenario: Scenario, phi: Nonlinearity, gamma: float) -> _design.De
     return _design.structured(A, C, phi, gamma, observer["max_gain"])
 
 
-def _slope(scenario: Scenario, phi: Nonlinearity, box: Array) -> float:
-    """The estimate over the box, with the inputs and instants of the run."""
-    if not phi._timed:
-        return phi.estimate(box)
-    if scenario.data:
-        return phi.estimate(box, scenario.data.u, scenario.data.time)
-    s = scenario._experiment()._signals(0, *(scenario._sizes[symbol] for symbol in "nmp"))
-    return phi.estimate(box, s.u, s.time)
-
-
-def _visited(run: Trajectory | None, n: int) -> Array:
-    """The smallest box around the state and its estimate."""
-    points = np.zeros((1, n)) if run is None else np.vstack([run.xhat] if run.x is None else [run.x, run.xhat])
-    points = points[np.isfinite(points).all(axis=1)]
-    return np.column_stack([points.min(axis=0), points.max(axis=0)])
-
-
-def _premises(scenario: Scenario, phi: Nonlinearity, gamma: float, run: Trajectory | None) -> tuple[list[Check], float]:
-    """Whether gamma really is a Lipschitz constant where the run goes, and the largest slope found."""
-    box, visited = scenario.system["box"], _visited(run, phi._n)
-    checks = []
-    if box is not None and run is not None:
-        read = np.isin(np.arange(phi._n) + 1, phi.reads)
-        outside = np.flatnonzero(read & ((visited[:, 0] < box[:, 0]) | (visited[:, 1] > box[:, 1]))) + 1
-        left = f"The state or its estimate leaves the box in x{', x'.join(map(str, outside))}, where γ may not hold."
-        checks.append(
-            decide(
-                "trajectory inside the box",
-                not outside.size,
-                "The state and its estimate stay inside the box.",
-                left,
-                witness=outside,
-            )
-        )
-    if isinstance(scenario.system["gamma"], str):
-        return [
-            Check(
-                "γ is a Lipschitz constant",
-                "undecided",
-                f"γ = {gamma:.6g} is an estimate from sampling the box, not a proof.",
-            ),
-            *checks,
-        ], gamma
-    where = "in the box" if box is not None else "where the run goes" if run else "near the origin"
-    if box is None:
-        box = visited + (np.abs(visited).max() * 1e-6 + 1e-100 if run else 1) * np.array([-1, 1])
-    slope = _slope(scenario, phi, box)
-    found = f"φ has slope {slope:.6g}" if slope < np.inf else "φ jumps or is not finite"
-    sampled = decide(
-        "γ not contradicted",
-        slope <= gamma * (1 + 1e-5) + 1e-9 * (gamma == 0),
-        f"The steepest slope of φ sampled {where} is {slope:.6g}, within γ = {gamma:.6g}.",
-        f"The typed Lipschitz constant γ = {gamma:.6g} is contradicted: {found} {where}.",
-        gamma - slope,
-    )
-    return [sampled, *checks], slope
-
-
 def _attacked(
     scenario: Scenario, design: _design.Design, run: Trajectory | None
 ) -> tuple[dict[str, Any], dict[str, Any], str]:
@@ -129,46 +74,90 @@ def _attacked(
     return values, {"broken_error_norm": attack.error_norm(run.error[0], run.time[-1], len(run.time))}, words
 
 
+def _run(scenario: Scenario, phi: Nonlinearity, L: Array) -> tuple[Trajectory | None, Exit | None]:
+    """The run, if there is one, and where it first leaves the box."""
+    A, C, box = (scenario.system[key] for key in ("A", "C", "box"))
+    B = arrays.input_matrix(scenario.system["B"], len(A))
+    watch = None if box is None else Watch(box, phi.reads)
+    if scenario.data:
+        xhat0 = arrays.start("xhat0", scenario._settings()["xhat0"], len(A))
+        run = follow(A, C, L, B, phi, xhat0, scenario.data, watch)
+    elif scenario.run:
+        run = watched(A, C, L, B, phi, scenario._experiment(), _TOLERANCE, watch)
+    else:
+        return None, None
+    if watch is None:
+        return run, None
+    if watch.exit:  # the solver's time starts at 0
+        watch.exit = replace(watch.exit, time=watch.exit.time + run.time[0])
+    for who, path in (("state", run.x), ("estimate", run.xhat)):
+        if path is not None:
+            watch.judge(run.time, path, who)
+    return run, watch.exit
+
+
+def _envelope(scenario: Scenario, design: _design.Design, run: Trajectory | None) -> Array | None:
+    """The certified bound on a run without noise or disturbance, down to the accuracy of the simulation."""
+    if run is None or run.error_norm is None or run.x is None or design.overshoot is None or design.rate is None:
+        return None
+    settings = scenario._settings()
+    noisy = np.any(settings["process_noise"]) or np.any(settings["measurement_noise"])
+    if scenario.data or noisy or settings["disturbance"] is not None:
+        return None
+    accuracy = 100 * _TOLERANCE * np.fmax.reduce(run.error_norm + arrays.row_norms(run.x))
+    return np.asarray(design.overshoot * run.error_norm[0] * np.exp(-design.rate * run.time) + accuracy)
+
+
+def _claim(design: _design.Design, gamma: _premises.Gamma) -> Check:
+    reason = design.verdict.reason
+    if design.certified:
+        reason = reason.replace(_design.PROVISO, "") + gamma.condition
+    elif not gamma.proved:
+        reason += f" {gamma.checks[-1].reason}"
+    return replace(design.verdict, reason=reason)
+
+
 def _compute(scenario: Scenario) -> Outcome:
     system, n = scenario.system, len(scenario.system["A"])
-    phi, gamma = Nonlinearity(system["phi"] or ["0"] * n, n, scenario._sizes["m"], system["constants"]), system["gamma"]
-    if isinstance(gamma, str):
-        if system["box"] is None and phi.reads:
-            raise ObserverError("box", "is needed to estimate gamma; give the range of each state, or type gamma")
-        gamma = _slope(scenario, phi, system["box"]) if phi.reads else 0.0
-        if gamma == np.inf:
-            raise ObserverError(
-                "phi", "has no Lipschitz constant in this box: it jumps, or is not a finite number somewhere"
-            )
-    design, run = _designed(scenario, phi, gamma), None
-    if scenario.data:
-        xhat0 = arrays.start("xhat0", scenario._settings()["xhat0"], n)
-        run = follow(system["A"], system["C"], design.L, arrays.input_matrix(system["B"], n), phi, xhat0, scenario.data)
-    elif scenario.run:
-        run = simulate(system["A"], system["C"], design.L, phi, scenario._experiment(), B=system["B"])
-    premises, slope = _premises(scenario, phi, gamma, run)
-    if design.certified and (flaws := [check for check in premises if check.status == "fails"]):
-        design = replace(
-            design,
-            certified=False,
-            certificate=None,
-            overshoot=None,
-            rate=None,
-            verdict=verdict("undecided", f"Not certified. {flaws[0].reason}"),
-        )
-    elif design.certified and isinstance(system["gamma"], str):
-        design = replace(design, verdict=verdict("holds", f"{design.verdict.reason} γ is an estimate."))
+    phi = Nonlinearity(system["phi"] or ["0"] * n, n, scenario._sizes["m"], system["constants"])
+    gamma = _premises.establish(scenario, phi)
+    design = _designed(scenario, phi, gamma.value)
+    claim = _claim(design, gamma)
+    run, left = _run(scenario, phi, design.L)
+    premises = [*gamma.checks]
+    if run is not None and system["box"] is not None:
+        premises.append(_premises.inside_box(scenario, phi, gamma, left))
+    if design.certified and scenario.data and np.isnan(scenario.data.y[:-1]).any():
+        loop, proof = _design.proof_of(design, system["A"], system["C"])
+        premises.append(_gaps.check(loop, proof, scenario.data.time, scenario.data.y))
+    if not all(check.holds for check in premises):
+        design = replace(design, certified=False, certificate=None, overshoot=None, rate=None)
     values = {
         field.name: getattr(design, field.name)
         for field in dataclass_fields(design)
         if field.name not in ("checks", "verdict")
     }
-    values |= {"gamma_estimated": isinstance(system["gamma"], str), "steepest_slope": slope}
+    values |= {
+        "gamma_estimated": isinstance(system["gamma"], str),
+        "gamma_proved": gamma.proved,
+        "steepest_slope": np.inf if gamma.found.obstacle in ("jump", "undefined") else gamma.found.steepest,
+        "slope_bound": gamma.found.bound,
+    }
     series: dict[str, Any] = {}
     if scenario.observer["break_it"]:
         extra, series, words = _attacked(scenario, design, run)
-        values, run = values | extra, run and replace(run, events=(*run.events, words))
-    return Outcome(values, (*premises, *design.checks), design.verdict, run, series)
+        values |= extra
+        run = run and replace(run, events=(*run.events, words))
+    return Outcome(
+        values,
+        design.checks,
+        claim,
+        run,
+        series,
+        premises=tuple(premises),
+        envelope=_envelope(scenario, design, run),
+        error_poles=design.eigenvalues,
+    )
 
 
 _CAP = Field("max_gain", "positive", "Cap on |L|", default=100.0)

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from observers._base import arrays, structure
+from observers._base import arrays, progress, scaling, semidefinite, structure
 from observers._base.arrays import Array
 from observers._base.cache import remembered
-from observers._base.errors import guarded, quiet
+from observers._base.errors import ObserverError, guarded, quiet
+
+_LARGE = 60  # states from which one iteration is long enough to report, and to cancel
+_RESIDUAL = 1e-7  # tells a solution from the debris of an equation that has none
 
 
 @dataclass(frozen=True)
@@ -36,19 +39,30 @@ class Channel:
     def full(cls, n: int) -> "Channel":
         return cls(np.eye(n), np.eye(n))
 
-    def margins(self, M: Array, frequencies: Array) -> Array:
-        """One over the loop's gain at each frequency."""
-        if self.into.shape == self.out.shape == M.shape:
-            return smallest(M, 1j * frequencies)
-        shifted = 1j * frequencies[:, None, None] * np.eye(len(M)) - M
-        return np.asarray(1 / np.linalg.svd(self.out @ np.linalg.solve(shifted, self.into), compute_uv=False)[:, 0])
+    def balanced(self, M: Array) -> tuple[Array, "Channel"]:
+        """The same loop in the coordinates that balance M, where a small margin is not lost beside a high gain."""
+        M, _, _, scale, _ = linalg.lapack.dgebal(M, scale=1)
+        return M, Channel(self.into / scale[:, None], self.out * scale)
+
+    def margins(self, M: Array, points: Array) -> Array:
+        """One over the loop's gain at each complex point; 0 at an eigenvalue."""
+        try:
+            response = self.out @ np.linalg.solve(points[:, None, None] * np.eye(len(M)) - M, self.into)
+            return np.asarray(1 / np.linalg.svd(response, compute_uv=False)[:, 0])
+        except np.linalg.LinAlgError:
+            return np.concatenate([self.margins(M, one) for one in points[:, None]]) if len(points) > 1 else np.zeros(1)
 
     def margin(self, M: Array, values: Array | None = None, tolerance: float = 1e-11) -> Margin:
         """For a stable M, one over the H-infinity norm of the loop."""
+        M, channel = self.balanced(M)
         values = np.linalg.eigvals(M) if values is None else values
-        into, out = self.into @ self.into.T, self.out.T @ self.out
+        into, out = channel.into @ channel.into.T, channel.out.T @ channel.out
+        even = np.sqrt(arrays.size_of(out) / arrays.size_of(into))
         return _lowest(
-            lambda w: self.margins(M, w), lambda level: _hamiltonian(M, level * into, level * out), values, tolerance
+            lambda w: channel.margins(M, 1j * w),
+            lambda level: _hamiltonian(M, level * even * into, level / even * out),
+            values,
+            tolerance,
         )
 
 
@@ -56,13 +70,15 @@ def _hamiltonian(M: Array, upper: Array, lower: Array) -> Array:
     return np.concatenate([np.hstack([M, upper]), np.hstack([-lower, -M.T])])
 
 
+def _in_chunks(heights: Callable[[Array], Array], points: Array, size: int) -> Array:
+    """Evaluate at points that each need a matrix of ``size`` entries, a million entries at a time."""
+    flat, chunk = points.ravel(), max(1, 1_000_000 // size)
+    return np.concatenate([heights(flat[i : i + chunk]) for i in range(0, len(flat), chunk)]).reshape(points.shape)
+
+
 def smallest(M: Array, points: Array) -> Array:
-    flat, chunk = points.ravel(), max(1, 1_000_000 // M.size)
-    parts = [
-        np.linalg.svd(M - flat[i : i + chunk, None, None] * np.eye(*M.shape), compute_uv=False)[:, -1]
-        for i in range(0, len(flat), chunk)
-    ]
-    return np.concatenate(parts).reshape(points.shape)
+    unit = np.eye(*M.shape)
+    return _in_chunks(lambda z: np.linalg.svd(M - z[:, None, None] * unit, compute_uv=False)[:, -1], points, M.size)
 
 
 def _lowest(
@@ -75,6 +91,8 @@ def _lowest(
     tried = np.unique(np.concatenate([[0.0], np.abs(resonant.imag), np.abs(resonant[:1])]))
     best = Margin(np.inf, 0.0)
     for _ in range(60):
+        if len(values) > _LARGE:
+            progress.report(0, "Finding the margin")
         heights = curve(tried)
         progressed = heights.min() < best.value * (1 - tolerance)
         best = Margin(float(heights.min()), float(tried[heights.argmin()])) if heights.min() < best.value else best
@@ -94,6 +112,21 @@ def _lowest(
 def sigma_min(M: Any, points: Any) -> Array:
     """The smallest singular value of M - z I at each complex point z."""
     return smallest(arrays.square("M", M), np.asarray(points, complex))
+
+
+@guarded
+def structured_sigma(M: Any, points: Any, reads: Any, enters: Any) -> Array:
+    """At each complex point z, one over the gain of (z I - M)^-1 from the rows ``enters`` to the states ``reads``.
+
+    Both count from 1. Its minimum along the imaginary axis is the structured margin; at an eigenvalue it is 0.
+    """
+    M, points = arrays.square("M", M), np.asarray(points, complex)
+    reads = tuple(arrays.integer("reads", i, 1, len(M)) for i in reads)
+    enters = tuple(arrays.integer("enters", i, 1, len(M)) for i in enters)
+    if not reads or not enters:
+        raise ObserverError("enters" if reads else "reads", "needs at least one state")
+    M, channel = Channel.of(len(M), reads, enters).balanced(M)
+    return _in_chunks(lambda chunk: channel.margins(M, chunk), points, M.size)
 
 
 @guarded
@@ -128,45 +161,30 @@ def _ceiling(A: Array, C: Array) -> float:
     ).value
 
 
-def indefinite_riccati(M: Array, G: Array, W: Array) -> Array | None:
-    """The stabilising P > 0 of M'P + P M + P G P + W = 0, verified by its residual, or None."""
-    n, unit = len(M), np.sqrt(arrays.size_of(W) / arrays.size_of(G))
+def riccati_candidate(M: Array, G: Array, W: Array) -> Array | None:
+    """The stabilising P of M'P + P M + P G P + W = 0, unverified, or None. The Hamiltonian is balanced as one."""
+    n = len(M)
+    unit = np.sqrt(arrays.size_of(W) / arrays.size_of(G)) if G.any() else arrays.size_of(W) / arrays.size_of(M)
+    H = _hamiltonian(M, G * unit, W / unit)
+    if not np.isfinite(H).all():
+        return None
+    both = linalg.lapack.dgebal(H, scale=1)[3]
+    scale = scaling.binary(np.sqrt(both[:n] / both[n:]))
+    both = np.concatenate([scale, 1 / scale])
     try:
         with quiet():
-            _, vectors, stable = linalg.schur(_hamiltonian(M, G * unit, W / unit), sort="lhp")
-            P = unit * arrays.symmetric(np.linalg.solve(vectors[:n, :n].T, vectors[n:, :n].T))
+            _, vectors, stable = linalg.schur(H * both / both[:, None], sort="lhp")
+            P = arrays.symmetric(np.linalg.solve(vectors[:n, :n].T, vectors[n:, :n].T))
     except (np.linalg.LinAlgError, ValueError):
         return None
-    terms = (M.T @ P, P @ M, P @ G @ P, W)
-    solved = np.abs(sum(terms)).max() <= 1e-7 * max(np.abs(term).max() for term in terms)
-    return P if stable == n and solved and np.linalg.eigvalsh(P)[0] > 0 else None
+    return unit * P / scale / scale[:, None] if stable == n else None
 
 
-@dataclass(frozen=True)
-class Certificate:
-    """P solves (9), so e'P e falls along every admissible nonlinearity; |e(t)| <= overshoot exp(-rate t) |e(0)|."""
-
-    P: Array
-    overshoot: float
-    rate: float
-
-
-def certificate(M: Array, channel: Channel, gamma: float, reached: float) -> Certificate | None:
-    """Solve (9) for a margin ``reached`` above gamma. The rate is read off the inequality itself, not the solver."""
-    G, W, unit = gamma**2 * channel.into @ channel.into.T, channel.out.T @ channel.out, np.eye(len(M))
-
-    def solved(shift: float, epsilon: float) -> Certificate | None:
-        P = indefinite_riccati(M + shift * unit, G, W + epsilon * unit)
-        if P is None or not (condition := np.linalg.cond(P)) < 1e15:
-            return None
-        rate = linalg.eigh(-arrays.symmetric(M.T @ P + P @ M + P @ G @ P + W), P, eigvals_only=True)[0] / 2
-        return Certificate(P, float(np.sqrt(condition)), float(rate)) if rate > 0 else None
-
-    spare = min(0.5 * ((reached / gamma) ** 2 - 1), 1e6) if gamma > 1e-100 else 1e6
-    for epsilon in spare * 0.1 ** np.arange(10):
-        if plain := solved(0, epsilon):
-            # The same equation for M + shift I gives an envelope that falls at least as fast as the shift.
-            shifts = -np.linalg.eigvals(M).real.max() * 0.8 * 0.6 ** np.arange(8)
-            faster = next(filter(None, (solved(shift, epsilon / 10) for shift in shifts if shift > plain.rate)), plain)
-            return Certificate(plain.P, faster.overshoot, faster.rate)
-    return None
+def indefinite_riccati(M: Array, G: Array, W: Array) -> Array | None:
+    """That P if it is positive definite and leaves a small residual, both judged where its diagonal is 1."""
+    P = riccati_candidate(M, G, W)
+    if P is None or not np.isfinite(P).all() or semidefinite.lowest(P) <= 0:
+        return None
+    spread = np.sqrt(np.diag(P))
+    terms = [term / spread / spread[:, None] for term in (M.T @ P, P @ M, P @ G @ P, W)]
+    return P if np.abs(sum(terms)).max() <= _RESIDUAL * np.abs(terms).max() else None

@@ -1,13 +1,14 @@
-"""The typed nonlinearity, its structure, and an estimate of its Lipschitz constant."""
+"""The typed nonlinearity, its structure, and bounds on its Lipschitz constant."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from observers._base import arrays, experiment, limits
+from observers._base import arrays, calculus, experiment, jacobians, limits, slopes
 from observers._base.arrays import Array
 from observers._base.errors import ObserverError, guarded, quote
+from observers._base.expression import Expression
 
 
 def entries(field: str, value: Any, n: int) -> tuple[Any, ...]:
@@ -47,7 +48,7 @@ class Nonlinearity:
         read = [{i for i in formula.reads if i < self._n} for formula in self._formulas]
         self.reads = tuple(i + 1 for i in sorted(set().union(*read)))
         self.enters = tuple(row + 1 for row, states_read in enumerate(read) if states_read)
-        self._jumps = any(i < self._n for formula in self._formulas for i in formula.jumps_in)
+        self._names = names
         self._timed = any(i >= self._n for formula in self._formulas for i in formula.reads)
 
     @guarded
@@ -61,41 +62,48 @@ class Nonlinearity:
         return result
 
     @guarded
-    def estimate(self, box: Any, u: Any = None, time: Any = None) -> float:
-        """The largest slope found on a sample of the box: a lower bound on the Lipschitz constant, not a proof.
+    def bound(self, box: Any = None, u: Any = None, time: Any = None) -> float:
+        """A Lipschitz constant that interval arithmetic proves, or inf if it proves none.
 
-        ``u`` and ``time`` are rows of inputs and their instants to try. The answer is inf if phi jumps with the state
-        or is not finite somewhere in the box.
+        It holds in ``box``, for inputs within the range of the rows of ``u``, and over the span of ``time``. Left out,
+        they are all states, any input and all t >= 0.
         """
-        box, reads = read_box("box", box, self._n), np.array(self.reads, int) - 1
-        if self._jumps or not reads.size:
-            return np.inf if self._jumps else 0.0
-        random, width = np.random.default_rng(0), box[:, 1] - box[:, 0]
-        count = int(np.clip(40_000 // (len(reads) * max(len(self.enters), 8)), 24, 256))
-        u, time = (
-            np.zeros((1, self._m)) if u is None else np.asarray(u, float),
-            np.zeros(1) if time is None else np.asarray(time, float),
-        )
-        where = random.random((count, self._n))
-        where[: count // 4] = np.rint(where[: count // 4])  # corners
-        where[0], where[1] = 0.5, -box[:, 0] / width
-        when = random.integers(len(time), size=count)
-        best = 0.0
-        for reach in (0.1, 0.01, 0.0):
-            x = box[:, 0] + width * where.clip(0, 1)
-            slopes = self._slopes(x, u[when % len(u)], time[when], box, reads)
-            if not np.isfinite(slopes).all():
-                return np.inf
-            top, best = slopes.argmax(), max(best, float(slopes.max()))
-            where = where[top] + reach * random.standard_normal((count // 4, self._n))
-            when = np.where(np.arange(count // 4) % 2, when[top], random.integers(len(time), size=count // 4))
-        return best
+        return slopes.norm_bound(self._formulas, self._n, self._ranges(box, u, time)).bound
 
-    def _slopes(self, x: Array, u: Array, t: Array, box: Array, reads: Array) -> Array:
-        shift = np.eye(self._n)[reads] * 1e-6 * np.minimum(box[:, 1] - box[:, 0], 1 + np.abs(x))[:, None]
-        ends = np.clip(x[:, None] + np.stack([shift, -shift]), box[:, 0], box[:, 1])
-        values = self(ends, u[:, None], t[:, None])[..., np.array(self.enters) - 1]
-        jacobians = (values[0] - values[1]) / np.maximum((ends[0] - ends[1]).sum(axis=-1, keepdims=True), 1e-300)
-        if min(jacobians.shape[1:]) == 1 or not np.isfinite(jacobians).all():
-            return arrays.row_norms(jacobians.reshape(len(x), -1))
-        return np.asarray(np.linalg.svd(jacobians, compute_uv=False)[:, 0])
+    @guarded
+    def estimate(self, box: Any, u: Any = None, time: Any = None) -> float:
+        """The steepest slope found in the box: the Lipschitz constant from below, as ``bound`` gives it from above.
+
+        Inputs and time range as there, but are zero if left out. The answer is inf if phi jumps with the state or is
+        not finite somewhere in the box.
+        """
+        ranges = self._ranges(box, np.zeros((1, self._m)) if u is None else u, [0.0] if time is None else time)
+        found = slopes.norm_bound(self._formulas, self._n, ranges)
+        return np.inf if found.obstacle in ("jump", "undefined") else found.steepest
+
+    def _ranges(self, box: Any, u: Any, time: Any) -> Array:
+        """A row (low, high) for each state, each input and time."""
+        ranges = np.tile([-np.inf, np.inf], (len(self._names), 1))
+        ranges[-1, 0] = 0
+        if box is not None:
+            ranges[: self._n] = read_box("box", box, self._n)
+        if u is not None and self._m:
+            rows = arrays.samples("u", u, self._m)
+            ranges[self._n : -1] = np.column_stack([rows.min(axis=0), rows.max(axis=0)])
+        if time is not None:
+            instants = arrays.samples("time", time, 1)
+            ranges[-1] = instants.min(), instants.max()
+        return ranges
+
+    def _slopes_read_inputs(self) -> bool:
+        blocks = jacobians.blocks(self._formulas, self._n) if self._timed else []
+        return any(self._n <= j < self._n + self._m for block in blocks for j in block.variables)
+
+    def _driven_by(self, inputs: Sequence[Expression]) -> list[Expression]:
+        """The formulas with each input replaced by a formula in t."""
+        values = {self._n + j: self._in_its_time(formula) for j, formula in enumerate(inputs)}
+        return [calculus.substitute(formula, values) for formula in self._formulas]
+
+    def _in_its_time(self, signal: Expression) -> Expression:
+        """A formula in t alone, over phi's variables."""
+        return calculus.substitute(signal, {0: Expression("variable", self._n + self._m)})

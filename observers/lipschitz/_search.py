@@ -1,69 +1,21 @@
 """Gain searches under a cap on the 2-norm of L. They find local optima; what they return is checked elsewhere."""
 
-from collections.abc import Callable
-from contextlib import suppress
-
 import numpy as np
-from scipy import optimize
 
 from observers._base import equations, limits, progress, structure
 from observers._base.arrays import Array, size_of
 from observers._base.cache import remembered
-from observers._base.errors import ObserverError, quiet
+from observers._base.errors import ObserverError
+from observers.lipschitz._ascent import Score, capped, climb, follow_ridge
 from observers.lipschitz._margin import Channel, indefinite_riccati
 
-Score = Callable[[Array], tuple[float, Array]]
-_ITERATIONS = 60
+_DRAWN = 7  # starts drawn at random, with a fixed seed, besides the filter gains
+_FEW_STATES = 12  # above this a climb takes seconds, and there is only one
+_SAME = 1e-4  # scores or gains this close, relatively, are one summit
 
 
-def _capped(L: Array, cap: float) -> Array:
-    left, values, right = np.linalg.svd(L, full_matrices=False)
-    return L if values[0] <= cap * (1 - 1e-12) else np.asarray(left * np.minimum(values, cap * (1 - 1e-12)) @ right)
-
-
-def _climb(score: Score, start: Array, cap: float) -> list[tuple[float, Array]]:
-    """Ascend from ``start`` by SLSQP. Returns each new best among the gains tried, all within the cap."""
-    limits.require("C", "states x outputs in a gain search", start.size, limits.SEARCH_ENTRIES)
-    start = _capped(start, cap)
-    path = [(score(start)[0], start)]
-    shape, step, size, calls = (
-        start.shape,
-        min(cap, max(float(np.linalg.norm(start, 2)), 1e-3 * cap)),
-        abs(path[0][0]) or 1.0,
-        0,
-    )
-
-    def objective(z: Array) -> tuple[float, Array]:
-        nonlocal calls
-        calls += 1
-        progress.report(min(1.0, calls / (4 * _ITERATIONS)), "Searching for a gain")
-        L = z.reshape(shape) * step
-        if calls > 4 * _ITERATIONS or not np.isfinite(L).all():
-            raise StopIteration
-        value, slope = score(L)
-        inside = _capped(L, cap)
-        if value > path[-1][0] and (kept := value if inside is L else score(inside)[0]) > path[-1][0]:
-            path.append((kept, inside))
-        return -value / size, -slope.ravel() * step / size
-
-    def room(z: Array) -> Array:
-        return np.asarray(1 - np.linalg.svd(z.reshape(shape), compute_uv=False) * step / cap)
-
-    def room_slope(z: Array) -> Array:
-        left, _, right = np.linalg.svd(z.reshape(shape), full_matrices=False)
-        return np.asarray(-np.einsum("ik,kj->kij", left, right).reshape(len(right), -1) * step / cap)
-
-    with suppress(StopIteration, np.linalg.LinAlgError), quiet():
-        bound = {"type": "ineq", "fun": room, "jac": room_slope}
-        optimize.minimize(
-            objective,
-            start.ravel() / step,
-            jac=True,
-            method="SLSQP",
-            constraints=bound,
-            options={"maxiter": _ITERATIONS, "ftol": 1e-8},
-        )
-    return path
+def require_small(C: Array) -> None:
+    limits.require("C", "states x outputs in a gain search", C.size, limits.SEARCH_ENTRIES)
 
 
 def _abscissa(M: Array, C: Array) -> tuple[float, Array, Array, Array]:
@@ -91,7 +43,7 @@ def _margin_score(A: Array, C: Array, channel: Channel) -> Score:
 
 
 def _starts(A: Array, C: Array, channel: Channel, score: Score, cap: float) -> list[Array]:
-    """The most promising of a family of H-infinity filter gains, and zero."""
+    """The most promising of a family of H-infinity filter gains, then gains drawn at random and the next best."""
     equations.require_detectable(A, C, False)
     unit = C / size_of(C)
     found, noise = [np.zeros(C.T.shape)], channel.into @ channel.into.T
@@ -102,22 +54,50 @@ def _starts(A: Array, C: Array, channel: Channel, score: Score, cap: float) -> l
             P = indefinite_riccati(A.T, level**2 * channel.out.T @ channel.out - weight * unit.T @ unit, noise)
             if P is None:
                 break
-            found.append(_capped(weight * P @ unit.T / size_of(C), cap))
+            found.append(capped(weight * P @ unit.T / size_of(C), cap))
             level = max(score(found[-1])[0], 0)
-    return sorted(found, key=lambda L: -score(L)[0])[:3]
+    best, *rest = sorted(found, key=lambda L: -score(L)[0])
+    if len(A) > _FEW_STATES:
+        return [best]
+    unlike = [L for L in rest if np.linalg.norm(L - best) > 0.1 * np.linalg.norm(best)]
+    drawn = [capped(cap * L, cap) for L in np.random.default_rng(0).normal(size=(_DRAWN, *best.shape))]
+    return [best, *unlike[:1], *drawn]
 
 
 @remembered(64)
-def widest_margin(A: Array, C: Array, into: Array, out: Array, cap: float) -> Array:
+def widest_margin(A: Array, C: Array, into: Array, out: Array, cap: float, thorough: bool) -> Array:
+    """A short climb from each start, until three agree on the best; then the leaders climb on.
+
+    Unless it is ``thorough``, the search has only the first start.
+    """
+    require_small(C)
     channel = Channel(into, out)
-    score, ends = _margin_score(A, C, channel), []
-    starts = _starts(A, C, channel, score, cap)[: 3 if len(A) <= 12 else 1]
+    score = _margin_score(A, C, channel)
+    starts = _starts(A, C, channel, score, cap)[: None if thorough else 1]
+    ends: list[tuple[float, Array]] = []
+    leaders = 2
     for i, start in enumerate(starts):
-        with progress.part(i, len(starts), "Searching for a gain"):
-            ends.append(_climb(score, start, cap)[-1])
-        if i and abs(ends[-1][0] - ends[-2][0]) <= 1e-3 * abs(ends[-1][0]):
-            break  # two starts agree
+        with progress.part(i, len(starts) + leaders, "Searching for a gain"):
+            ends.append(climb(score, start, cap, iterations=30)[-1])
+        ends.sort(key=lambda end: -end[0])
+        if len(ends) > 2 and ends[0][0] - ends[2][0] <= _SAME * ends[0][0]:
+            leaders = 1
+            break
+    for i, end in enumerate(ends[:leaders]):
+        with progress.part(len(starts) + i, len(starts) + leaders, "Searching for a gain"):
+            ends[i] = _summit(score, end, cap)
     return _stabilising(A, C, max(ends, key=lambda end: end[0])[1], cap)
+
+
+def _summit(score: Score, start: tuple[float, Array], cap: float) -> tuple[float, Array]:
+    """Each climber gets past places where the other stalls, so they take turns."""
+    value, L = start
+    for _ in range(3):
+        before = value
+        value, L = climb(score, follow_ridge(score, L, cap), cap)[-1]
+        if value - before <= _SAME * abs(value):
+            break
+    return value, L
 
 
 def _stabilising(A: Array, C: Array, L: Array, cap: float) -> Array:
@@ -151,7 +131,7 @@ def _ratio_score(A: Array, C: Array) -> Score:
 def best_ratio(A: Array, C: Array, start: Array, cap: float) -> list[Array]:
     """The gains on the way up the paper's ratio (22), from ``start``. Moving L itself covers several outputs."""
     score = _ratio_score(A, C)
-    path = _climb(score, start, cap)
-    path += _climb(score, path[-1][1], cap)[1:]  # a fresh start rescales the problem
+    path = climb(score, start, cap)
+    path += climb(score, path[-1][1], cap)[1:]  # a fresh start rescales the problem
     _stabilising(A, C, path[-1][1], cap)
     return [start, *(L for _, L in path)]

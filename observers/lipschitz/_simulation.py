@@ -1,87 +1,52 @@
-"""Simulation with LSODA, which turns implicit for stiff high-gain observers and stops cleanly when it cannot go on."""
+"""The plant with its observer, and the observer alone on a recording."""
 
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import integrate
 
-from observers._base import arrays, limits, progress, recording
+from observers._base import arrays, landmarks, recording, scaling
 from observers._base.arrays import Array
-from observers._base.errors import ObserverError, guarded, quiet
+from observers._base.errors import ObserverError, guarded
 from observers._base.experiment import Experiment, Trajectory, signal
 from observers._base.expression import Evaluator, Expression
 from observers._base.recording import Recording
 from observers.lipschitz._nonlinearity import Nonlinearity
+from observers.lipschitz._solver import Problem, solve
+from observers.lipschitz._watch import Watch
 
-Slope = Callable[[Array, float], Array]
-_BLOW_UP = 1e100
+_NOISY_TOLERANCE = 1e-5  # every sample of held noise is a jump to resolve
+_RECORDED_TOLERANCE = 1e-6  # and every sample of a recording a kink
+_CROWDED = (
+    0.75  # of the usual spacing: samples closer than this could fall within one step, so the solver lands on them
+)
 
 
-class _StopError(Exception):
-    def __init__(self, t: float, reason: str) -> None:
-        self.t, self.reason = t, reason
+def _evaluator(formula: Expression) -> Evaluator:
+    """On floats, for speed. Those raise where a part overflows, as in 1 / (1 + exp(800)); arrays get it right."""
+    on_floats, on_arrays = formula.evaluator(), formula.evaluator(arrays=True)
 
-
-def _attempt(slope: Slope, start: Array, time: Array, options: dict[str, Any]) -> Array:
-    budget, calls = limits.ODE_EVALUATIONS + limits.ODE_EVALUATIONS_PER_SAMPLE * len(time), 0
-
-    def watched(z: Array, t: float) -> Array:
-        nonlocal calls
-        calls += 1
-        if not calls & 1023:
-            progress.report((t - time[0]) / (time[-1] - time[0]), "Simulating")
-            if calls > budget:
-                raise _StopError(t, f"it used up its budget of {budget:,} evaluations (φ chatters, or is very fast)")
-            if not np.abs(z).max() < _BLOW_UP:
-                raise _StopError(t, "the solution blows up")
+    def evaluate(values: Sequence[float]) -> Any:
         try:
-            return slope(z, t)
+            return on_floats(values)
         except OverflowError:
-            raise _StopError(t, "the solution blows up") from None
-        except (ZeroDivisionError, ValueError):
-            raise _StopError(t, "φ or an input is not a number there") from None
+            if not np.isfinite(value := on_arrays(values)):
+                raise
+            return float(value)
 
-    with quiet():
-        z, info = integrate.odeint(watched, start, time, tcrit=time[-1:], mxstep=2**30, full_output=True, **options)
-    good = (info["tcur"] >= time[1:] - 1e-9 * np.abs(time[1:])) & (np.abs(z[1:]) < _BLOW_UP).all(axis=1)
-    if not good.all():
-        raise _StopError(time[good.argmin() + 1], "the solution blows up or is not a number")
-    return np.asarray(z)
-
-
-def _integrate(
-    slope: Slope, start: Array, time: Array, tolerance: float, floor: float, rough: bool
-) -> tuple[Array, tuple[str, ...]]:
-    """The solution at ``time``, NaN from where it had to stop, and why. ``rough`` keeps steps within one sample.
-
-    The solver hands back nothing when interrupted, so the part before the trouble is then solved again.
-    """
-    spacing = float(np.median(np.diff(time)))
-    z, count, reason = np.full((len(time), len(start)), np.nan), len(time), ""
-    z[0] = start
-    for tries in range(5):
-        try:
-            if count > 1:
-                options = {"rtol": tolerance, "atol": floor, "hmax": spacing if rough or tries else 0.0}
-                z[:count] = _attempt(slope, start, time[:count], options)
-            break
-        except _StopError as stop:
-            reason = reason or stop.reason
-            count = max(1, min(int(np.searchsorted(time, stop.t)), count - 1) >> max(0, tries - 1)) if tries < 4 else 1
-    return z, (f"The simulation stopped after t = {time[count - 1]:.6g}: {reason}.",) if reason else ()
+    return evaluate if any(node.kind in ("exp", "sinh", "cosh", "^") for node in formula.nodes()) else on_floats
 
 
 def _rows(phi: Nonlinearity) -> list[tuple[int, Evaluator]]:
-    return [(row, formula.evaluator()) for row, formula in enumerate(phi._formulas) if formula != Expression("number")]
+    return [(row, _evaluator(formula)) for row, formula in enumerate(phi._formulas) if formula != Expression("number")]
 
 
 def _live(source: list[Expression] | Array, table: Array, h: float) -> Callable[[float], list[float]]:
     """A signal between the samples: its formulas exactly, or its table held."""
     if isinstance(source, np.ndarray):
         return lambda t: table[min(int(t / h), len(table) - 1)].tolist()
-    parts = [formula.evaluator() for formula in source or [Expression("number")] * table.shape[1]]
+    parts = [_evaluator(formula) for formula in source or [Expression("number")] * table.shape[1]]
     return lambda t: [part((t,)) for part in parts]
 
 
@@ -102,6 +67,30 @@ def simulate(
     m = B.shape[1]
     if (phi._n, phi._m) != (n, m):
         raise ObserverError("phi", f"was made for {phi._n} states and {phi._m} inputs, but the plant has {n} and {m}")
+    return watched(A, C, L, B, phi, experiment, tolerance, None)
+
+
+def _stops(phi: Nonlinearity, sources: list[list[Expression] | Array], time: Array) -> tuple[Array, float]:
+    """The landmarks of every formula in t that the run holds, those within phi included."""
+    inputs, disturbances = ([] if isinstance(source, np.ndarray) else source for source in sources)
+    formulas = [phi._in_its_time(formula) for formula in inputs + disturbances]
+    if phi._timed:
+        formulas += phi._driven_by(inputs)
+    return landmarks.find(formulas, phi._n + phi._m, time)
+
+
+def watched(
+    A: Array,
+    C: Array,
+    L: Array,
+    B: Array,
+    phi: Nonlinearity,
+    experiment: Experiment,
+    tolerance: float,
+    watch: Watch | None,
+) -> Trajectory:
+    """``simulate`` for checked arguments, showing every step to ``watch``."""
+    n, m = B.shape
     s, rows = experiment._signals(0, n, m, len(C)), _rows(phi)
     sources = [
         signal(name, getattr(experiment, name), width, experiment.constants)
@@ -114,12 +103,9 @@ def simulate(
     # One product gives the linear part of both slopes, and the estimate that phi is evaluated at.
     zero, unit = np.zeros((n, n)), np.eye(n)
     linear = np.block([[A, zero], [zero, A - L @ C], [unit, zero], [unit, -unit]]).dot
-    pushes, idle, twice, thrice = (
-        [(row, j, float(B[row, j])) for row, j in np.argwhere(B).tolist()] * driven,
-        [0.0] * m,
-        2 * n,
-        3 * n,
-    )
+    pushes = [(row, j, float(B[row, j])) for row, j in np.argwhere(B).tolist()] if driven else []
+    idle = [0.0] * m
+    twice, thrice = 2 * n, 3 * n
 
     def slope(z: Array, t: float) -> Any:
         out = linear(z).tolist()
@@ -139,22 +125,20 @@ def simulate(
         return out
 
     start = np.concatenate([s.x0, s.x0 - s.xhat0])
-    tolerance = max(tolerance, 1e-5) if noisy else tolerance  # every sample of held noise is a jump to resolve
-    z, events = _integrate(
-        slope,
-        start,
-        s.time,
-        tolerance,
-        tolerance * 1e-2 * arrays.size_of(start),
-        noisy or driven or disturbed or phi._timed,
-    )
+    tolerance = max(tolerance, _NOISY_TOLERANCE) if noisy else tolerance
+    units = scaling.of_plant(A, C, False).states
+    sizes = units * arrays.size_of(start.reshape(2, n) / units)
+    rough = noisy or driven or disturbed or phi._timed
+    z, events = solve(Problem(slope, start, s.time, tolerance, sizes, rough, *_stops(phi, sources, s.time)), watch)
     x, error = z[:, :n], z[:, n:]
     return Trajectory(
         s.time, x, np.vstack([s.xhat0, (x - error)[1:]]), error, x @ C.T + s.v, s.u, error @ C.T + s.v, events
     )
 
 
-def follow(A: Array, C: Array, L: Array, B: Array, phi: Nonlinearity, xhat0: Array, data: Recording) -> Trajectory:
+def follow(
+    A: Array, C: Array, L: Array, B: Array, phi: Nonlinearity, xhat0: Array, data: Recording, watch: Watch | None
+) -> Trajectory:
     """The observer on a recording, with y and u linear between the samples."""
     if len(data.time) == 1:
         return recording.trajectory(data, xhat0[None], data.y - C @ xhat0)
@@ -172,5 +156,12 @@ def follow(A: Array, C: Array, L: Array, B: Array, phi: Nonlinearity, xhat0: Arr
             out[row] += formula(values)
         return out
 
-    xhat, events = _integrate(slope, xhat0, instants, 1e-6, 1e-8 * arrays.size_of(begin), True)
+    units = scaling.of_plant(A, C, False)
+    sizes = units.states * arrays.size_of(np.append(begin / units.outputs, xhat0 / units.states))
+    stops, until = landmarks.find(phi._formulas, phi._n + phi._m, data.time)
+    lengths = np.diff(instants)
+    crowded = instants[1:][lengths < _CROWDED * np.median(lengths)]
+    stops = np.union1d(stops - data.time[0], crowded)
+    problem = Problem(slope, xhat0, instants, _RECORDED_TOLERANCE, sizes, True, stops, until - data.time[0])
+    xhat, events = solve(problem, watch)
     return recording.trajectory(data, xhat, data.y - xhat @ C.T, events)

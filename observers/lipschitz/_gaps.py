@@ -1,0 +1,104 @@
+"""Whether a certificate survives a recording's missing samples, during which a sensor's column of L is off."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import linalg
+
+from observers._base import arrays, progress
+from observers._base.arrays import Array
+from observers._base.checks import Check
+from observers.lipschitz._certificate import Certificate, Loop
+
+_NAME = "gaps harmless"
+_SURGE = 100.0  # growth over one stretch past which its estimates are useless, even if the error recovers
+_STEPS = 200_000  # of the ellipsoid, a few seconds; the rest of a longer recording gets the cruder bound
+_FOLLOWED = 200  # steps into a stretch with every sensor, after which the certificate's own rate is as good
+_LEAST_FACTOR = 1e-3  # for gamma = 0, where the best multiple of X is zero
+_STIFFEST = 5.0  # step x size of the Hamiltonian, which keeps its exponential well conditioned
+
+
+class _Pattern:
+    """The error with some sensors present, in coordinates where P is I.
+
+    Every admissible error that starts in the ellipsoid e' X^-1 e <= 1 stays in it, if dX/dt = M X + X M' + G + X W X.
+    """
+
+    def __init__(self, loop: Loop, P: Array, present: Array) -> None:
+        root = linalg.cholesky(P)
+        inverse = linalg.solve_triangular(root, np.eye(len(P)))
+        M = root @ (loop.A - (loop.L * present) @ loop.C) @ inverse
+        G = root @ loop.G @ root.T
+        W = inverse.T @ loop.W @ inverse
+        self._hamiltonian = np.block([[-M.T, -W], [G, M]])
+        self._G, self._W = G, W
+        # The fastest that X's largest eigenvalue s can grow is convex in s.
+        at_one, at_two, at_four = (np.linalg.eigvalsh(s * (M + M.T) + G + s**2 * W)[-1] for s in (1, 2, 4))
+        self.growth = at_one / 2
+        # X starts each step within 2 I and cannot pass 4 I in it, so it does not escape unseen.
+        self.longest = 1 / max(at_two / 2, at_four / 2, np.linalg.norm(self._hamiltonian, 2) / _STIFFEST)
+        self._flows: dict[float, Array] = {}
+
+    def advance(self, X: Array, length: float, steps: int) -> tuple[Array, float]:
+        """The ellipsoid after so many steps, shrunk to fit the unit ball, and the logarithm of its growth."""
+        if length not in self._flows:
+            self._flows[length] = linalg.expm(self._hamiltonian * length)
+        flow, n = self._flows[length], len(X)
+        growth = 0.0
+        for _ in range(steps):
+            # Any multiple of X serves as well. This one makes its trace grow least.
+            factor = np.fmax(np.fmin(np.sqrt(np.trace(self._G) / np.trace(X @ self._W @ X)), 2), _LEAST_FACTOR)
+            moved = flow[:, :n] + flow[:, n:] @ (factor * X)
+            X = arrays.symmetric(np.linalg.solve(moved[:n].T, moved[n:].T)) / factor
+            size = np.linalg.eigvalsh(X)[-1]
+            X = X / size
+            growth += np.log(size) / 2
+        return X, growth
+
+
+def check(loop: Loop, proof: Certificate, time: Array, y: Array) -> Check:
+    """The bound is for the worst phi within gamma, so passing it is a proof and failing it is none."""
+    present = ~np.isnan(y[:-1])
+    edges = np.concatenate([[0], np.flatnonzero((present[1:] != present[:-1]).any(axis=1)) + 1, [len(present)]])
+    kinds, index = np.unique(present[edges[:-1]], axis=0, return_inverse=True)
+    patterns = [_Pattern(loop, proof.P, kind) for kind in kinds]
+    instants = time[edges]
+    growths = np.array([pattern.growth for pattern in patterns])[index] * np.diff(instants)
+    crude = _judged(growths, instants)
+    return crude if crude.holds else _judged(_followed([patterns[i] for i in index], instants, len(proof.P)), instants)
+
+
+def _followed(patterns: list[_Pattern], instants: Array, n: int) -> Array:
+    """The growth over each stretch, following the ellipsoid's shape and not only its size."""
+    X = np.eye(n)
+    growths = np.zeros(len(patterns))
+    left = _STEPS
+    for k, (pattern, (begin, end)) in enumerate(zip(patterns, pairwise(instants), strict=True)):
+        progress.report(k / len(patterns), "Checking the gaps")
+        steps = int(min(np.ceil((end - begin) / pattern.longest), 1e15))
+        taken = min(steps, left, _FOLLOWED if pattern.growth < 0 else left)
+        length = float(f"{(end - begin) / steps:.9e}")  # so that evenly spaced samples share an exponential
+        if taken:
+            X, growths[k] = pattern.advance(X, length, taken)
+        if taken < steps:
+            growths[k] += pattern.growth * length * (steps - taken)
+            X = np.eye(n)
+        left -= taken
+    return growths
+
+
+def _judged(growths: Array, instants: Array) -> Check:
+    level = np.concatenate([[0], np.cumsum(growths)])
+    rise = level - np.minimum.accumulate(level)
+    if not level[-1] < 0:
+        reason = "With so many samples missing the certificate does not show that the error decays."
+        return Check(_NAME, "undecided", reason)
+    if rise.max() > np.log(_SURGE):
+        end = rise.argmax()
+        span = instants[[level[:end].argmin(), end]]
+        reason = (
+            f"So many samples are missing from t = {span[0]:.6g} to {span[1]:.6g} "
+            f"that the error may grow more than {_SURGE:g}-fold there."
+        )
+        return Check(_NAME, "undecided", reason, witness=span)
+    return Check(_NAME, "holds", "The certificate still holds with the recording's own pattern of missing samples.")

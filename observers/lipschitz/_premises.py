@@ -1,0 +1,181 @@
+"""What a certificate rests on: that gamma is a Lipschitz constant of phi, and that the run stays where it is one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from observers._base import calculus, experiment, slopes
+from observers._base.arrays import Array
+from observers._base.checks import Check, decide
+from observers._base.errors import ObserverError
+from observers._base.expression import Expression
+from observers._base.slopes import SlopeBound
+from observers._scenario.scenario import Scenario
+from observers.lipschitz._nonlinearity import Nonlinearity
+from observers.lipschitz._watch import Exit
+
+_PROVED = "γ is a Lipschitz constant"
+# Subdivision only approaches a constant that is typed exactly. A bound this near takes its place in the tests.
+_NEAR = 0.01
+
+
+@dataclass(frozen=True)
+class Gamma:
+    """The constant to design for, the slopes behind it, and the ``condition`` under which it is one, in words."""
+
+    value: float
+    found: SlopeBound
+    checks: tuple[Check, ...]
+    condition: str
+
+    @property
+    def proved(self) -> bool:
+        return all(check.holds for check in self.checks)
+
+
+@dataclass(frozen=True)
+class _Domain:
+    """phi with the ranges of its states, inputs and time."""
+
+    phi: Nonlinearity
+    formulas: Sequence[Expression]
+    ranges: Array
+    inputs: str
+
+    @property
+    def boxed(self) -> bool:
+        return bool(self.phi.reads and np.isfinite(self.ranges[0]).all())
+
+    @property
+    def where(self) -> str:
+        return ("in the box" if self.boxed else "for all states") + self.inputs
+
+    def bound(self, target: float | None = None) -> SlopeBound:
+        return slopes.norm_bound(self.formulas, self.phi._n, self.ranges, target)
+
+    def place(self, point: dict[int, float]) -> str:
+        values = (f"{self.phi._names[j]} = {round(value, 20) + 0.0:.4g}" for j, value in point.items())
+        return ", ".join(values) or "every state"
+
+    def obstacle(self, found: SlopeBound) -> str:
+        place = self.place(found.near)
+        if found.obstacle == "jump":
+            return f"φ jumps near {place}"
+        if found.obstacle == "undefined":
+            return f"φ is not a finite number at {place}"
+        bounded = np.isfinite(self.ranges[list(found.near)]).all()
+        return "no bound on the slope of φ was found" + (f" near {place}" if bounded else "")
+
+
+def _domain(scenario: Scenario, phi: Nonlinearity, box: Array | None) -> _Domain:
+    """Convergence is a claim about all later time. The inputs are the run's, or any at all if there is no run."""
+    ranges = phi._ranges(box, None, None)
+    if scenario.data:
+        ranges[-1, 0] = scenario.data.time[0]
+    if not phi._slopes_read_inputs():
+        return _Domain(phi, phi._formulas, ranges, "")
+    if not scenario.data and not scenario.run:
+        return _Domain(phi, phi._formulas, ranges, " and for any input")
+    if scenario.data:
+        source = scenario.data.u
+    else:
+        source = experiment.signal("input", scenario._settings()["input"], phi._m, scenario.system["constants"])
+    if isinstance(source, np.ndarray):
+        ranges[phi._n : -1] = phi._ranges(None, source, None)[phi._n : -1]
+        return _Domain(phi, phi._formulas, ranges, " and for inputs within the range of this run's")
+    return _Domain(phi, phi._driven_by(source or [calculus.ZERO] * phi._m), ranges, " and for this run's input")
+
+
+def establish(scenario: Scenario, phi: Nonlinearity) -> Gamma:
+    """Prove the typed gamma, or find one."""
+    domain = _domain(scenario, phi, scenario.system["box"])
+    typed = scenario.system["gamma"]
+    return _estimated(scenario, domain) if isinstance(typed, str) else _typed(typed, domain)
+
+
+def _condition(domain: _Domain, gamma: float, origin: str) -> str:
+    if not domain.phi.reads:
+        return ""
+    proof = f" γ = {gamma:.6g} is {origin} {domain.where}."
+    if not domain.boxed:
+        return proof
+    return f"{proof} The claim holds for as long as the state and its estimate both stay in the box."
+
+
+def _proved(domain: _Domain, found: SlopeBound) -> str:
+    return f"Interval arithmetic proves that no slope of φ passes {found.bound:.6g} {domain.where}."
+
+
+def _typed(gamma: float, domain: _Domain) -> Gamma:
+    found = domain.bound(gamma)
+    limit = gamma * (1 + slopes.ROUNDING)
+    advice = "" if domain.boxed else " Give a box, to claim γ within it only."
+    if found.steepest > limit:
+        digits = 6 if found.steepest > 1.0001 * gamma else 14
+        flaw = f"φ has slope {found.steepest:.{digits}g} at {domain.place(found.at)}"
+        advice = advice if found.bound == np.inf else ""
+    else:
+        flaw = domain.obstacle(found) if found.obstacle in ("jump", "undefined") else ""
+    contradiction = f"The typed Lipschitz constant γ = {gamma:.6g} is contradicted: {flaw}.{advice}"
+    unrefuted = decide(
+        "γ not contradicted",
+        not flaw,
+        f"The steepest slope of φ found {domain.where} is {found.steepest:.6g}, within γ = {gamma:.6g}.",
+        contradiction,
+        gamma - found.steepest,
+    )
+    if flaw:
+        return Gamma(gamma, found, (unrefuted,), "")
+    if found.bound > gamma * (1 + _NEAR):
+        doubt = f"the slope of φ is only shown to be at most {found.bound:.6g}"
+        doubt = domain.obstacle(found) if found.obstacle else doubt
+        reason = f"γ = {gamma:.6g} could not be proved {domain.where}: {doubt}.{advice}"
+        return Gamma(gamma, found, (unrefuted, Check(_PROVED, "undecided", reason)), "")
+    reason = _proved(domain, found)
+    if found.bound > limit:
+        reason += f" That is a shade above the typed {gamma:.6g}, so the tests are held to it."
+        gamma = found.bound
+    checks = unrefuted, Check(_PROVED, "holds", reason, gamma - found.bound)
+    return Gamma(gamma, found, checks, _condition(domain, gamma, "proved"))
+
+
+def _estimated(scenario: Scenario, domain: _Domain) -> Gamma:
+    found = domain.bound()
+    if found.bound < np.inf:
+        reason = f"{_proved(domain, found)} The steepest found is {found.steepest:.6g}."
+        condition = _condition(domain, found.bound, "an estimate from above, proved")
+        return Gamma(found.bound, found, (Check(_PROVED, "holds", reason),), condition)
+    if not domain.boxed:
+        cause = f"is needed to estimate gamma, as {domain.obstacle(found)}; give the range of each state"
+        raise ObserverError("box", cause)
+    near = _within_the_run(scenario, domain).bound()
+    if near.obstacle in ("jump", "undefined") or near.steepest > 1e100:
+        raise ObserverError("phi", f"has no Lipschitz constant in this box: {domain.obstacle(near)}")
+    reason = (
+        f"γ = {near.steepest:.6g} is only an estimate, the steepest slope found, and could not be proved "
+        f"{domain.where}: {domain.obstacle(found)}."
+    )
+    return Gamma(near.steepest, replace(near, bound=np.inf), (Check(_PROVED, "undecided", reason),), "")
+
+
+def _within_the_run(scenario: Scenario, domain: _Domain) -> _Domain:
+    """The domain up to the end of the run, with inputs that nobody gave at zero."""
+    ranges = np.where(np.isfinite(domain.ranges), domain.ranges, 0.0)
+    ranges[-1, 1] = scenario.data.time[-1] if scenario.data else scenario._settings()["duration"]
+    return replace(domain, ranges=ranges)
+
+
+def inside_box(scenario: Scenario, phi: Nonlinearity, gamma: Gamma, left: Exit | None) -> Check:
+    """The check on a run that had a box to stay in."""
+    name = "trajectory inside the box"
+    if left is None:
+        unseen = scenario.data is not None and scenario.data.x is None
+        who = "The estimate stays" if unseen else "The state and its estimate stay"
+        return Check(name, "holds", f"{who} inside the box during this run, watched at the solver's own steps.")
+    reason = f"The {left.who} leaves the box in x{left.state} by t = {left.time:.4g}"
+    if _typed(gamma.value, _domain(scenario, phi, None)).proved:
+        reason += ". γ holds outside it too, so remove the box to claim convergence from any start."
+    else:
+        reason += ", and outside it γ may not hold."
+    return Check(name, "fails", reason, witness=np.array([left.state]))

@@ -1,0 +1,293 @@
+"""A green Lipschitz verdict is true, in any units, and what it rests on is checked."""
+
+import json
+import re
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from numpy.testing import assert_allclose
+from scipy import linalg
+
+import observers
+from observers import Experiment, Recording, lipschitz
+from tests.lipschitz_trials import box_trial, certificate_holds, gap_trial, margin_at, trial
+from tests.support import check, edited, randoms, refusal
+
+SAMPLES = Path(__file__).parents[1] / "samples" / "verdicts"
+A, C = np.array([[0, 1], [1, -1.0]]), np.array([[0, 1.0]])
+B = [[0], [1]]
+
+
+def sample(name, **changes):
+    document = json.loads((SAMPLES / f"lipschitz-{name}.json").read_text(encoding="utf-8"))
+    return observers.run(document | {key: document[key] | value for key, value in changes.items()})
+
+
+def paper(phi, gamma=0.49, run=(), **system):
+    system = {"phi": ["0", phi], "gamma": gamma, **system}
+    return observers.run(edited("lipschitz/paper", system=system, run=None if run is None else dict(run)))
+
+
+def test_an_estimate_that_escapes_between_two_samples_is_not_certified():
+    result = sample("blowup")
+    assert not result.verdict.holds
+    assert not result.design["certified"]
+    assert "estimate leaves the box in x1" in check(result, "trajectory inside the box").reason
+    assert "t = 0.0358" in result.events[0]
+
+
+def test_a_steep_spot_between_samples_of_the_box_is_found():
+    result = sample("estimate-zero")
+    assert result.design["gamma"] == pytest.approx(200, rel=1e-6)
+    assert result.error_norm[-1] == pytest.approx(4, abs=1e-3)
+    assert not result.verdict.holds
+
+
+def test_a_cubic_is_certified_in_a_box_only_and_the_claim_says_so():
+    assert not sample("cubic-no-run").verdict.holds
+    assert "Give a box" in sample("cubic-no-run").verdict.reason
+    boxed = sample("cubic-no-run", system={"box": 1.29})
+    assert boxed.verdict.holds
+    assert "as long as the state and its estimate both stay in the box" in boxed.verdict.reason
+    assert not sample("cubic-no-run", system={"box": 1.3}).verdict.holds  # 0.3 x^2 passes 0.5 at 1.291
+
+
+def test_a_high_gain_is_certified():
+    result = sample("high-gain-refused")
+    A, C = (result.scenario.system[key] for key in "AC")
+    assert result.verdict.holds
+    assert certificate_holds(A, C, result.design, 0.5, [2], [2])
+    assert result.design["structured_margin"] == pytest.approx(6e9 / 1.1e7)
+
+
+def test_the_margin_search_passes_the_known_gain():
+    result = sample("max-margin-beaten")
+    (A, C), L = (result.scenario.system[key] for key in "AC"), result.design["L"]
+    grid = np.linalg.svd(A - L @ C - 1j * np.linspace(0, 12, 3000)[:, None, None] * np.eye(4), compute_uv=False)
+    assert result.verdict.holds
+    assert grid.min() > 0.23  # the known gain has 0.1427
+    assert np.linalg.norm(L, 2) <= 5
+
+
+@pytest.mark.parametrize(
+    ("phi", "gamma", "box"),
+    [
+        ("0.49*sin(x1)", 0.49, None),
+        ("0.7*sin(0.7*x1)", 0.49, None),
+        ("0.01*x1^3", 0.03 * 16, 4),
+        ("0.49*sin(x1)^2", 0.49, None),
+        ("0.49*x1/(1 + x1^2)", 0.49, None),
+        ("0.49*max(x1, 0) + 0.2*min(x1, 0)", 0.49, None),
+        ("0.05*sign(x1)*x1^2", 0.4, 4),
+        ("0.49*square(5*t)*sin(x1) + step(t - 1)", 0.49, None),
+    ],
+)
+def test_the_true_constant_typed_exactly_is_green(phi, gamma, box):
+    result = paper(phi, gamma, {"duration": 1.5}, box=box)
+    assert result.verdict.holds
+    assert gamma * (1 - 1e-12) <= result.design["slope_bound"] <= result.design["gamma"] * (1 + 1e-12) < 1.002 * gamma
+
+
+@pytest.mark.parametrize(
+    ("phi", "box", "cause"),
+    [
+        ("0.4900001*sin(x1)", None, "contradicted"),
+        ("1e-3*tanh(1e4*(x1 - 700))", None, "contradicted"),
+        ("1e-9*step(x1 - 40)", None, "jumps near x1 = 40"),
+        ("0.01*t*sin(x1)", None, "contradicted.*t = "),
+        ("0.01*sqrt(x1 + 5)", None, "not a finite number at x1 = -|contradicted"),
+        ("0.1*sqrt(x1^2 + x2^2)", 9, "could not be proved in the box"),
+    ],
+)
+def test_a_constant_that_only_holds_along_the_run_is_not(phi, box, cause):
+    result = paper(phi, box=box)
+    assert result.verdict.status == "undecided"
+    assert not result.design["certified"]
+    assert re.search(cause, result.verdict.reason)
+
+
+def test_a_slope_that_depends_on_the_input_is_proved_for_the_runs_input():
+    assert "this run's input" in paper("u1*sin(x1)", run={"input": "0.49*cos(t)"}, B=B).verdict.reason
+    assert paper("u1*sin(x1)", run={"input": np.full(201, 0.4)}, B=B).verdict.holds
+    assert "any input" in paper("0.4*tanh(u1)*sin(x1)", run=None, B=B).verdict.reason
+    assert not paper("u1*sin(x1)", run=None, B=B).verdict.holds
+    assert not paper("u1*sin(x1)", run={"input": "9*(step(t - 1.001) - step(t - 1.002))"}, B=B).verdict.holds
+
+
+def test_an_estimate_is_a_proved_bound_or_says_that_it_is_not():
+    assert paper("0.3*tanh(x1)", "estimate").design["gamma"] == 0.3
+    growing = paper("0.01*t*sin(x1)", "estimate", box=9)
+    assert growing.design["gamma"] == pytest.approx(0.03)
+    assert "only an estimate" in growing.verdict.reason
+    assert not growing.verdict.holds
+    with refusal("box", "needed"):
+        paper("x1^3", "estimate")
+    with refusal("phi", "not a finite number at x1 = -"):
+        paper("log(x1)", "estimate", box=2)
+
+
+def test_the_library_gives_the_constant_from_both_sides():
+    phi = lipschitz.Nonlinearity(["u1*x1^2"], 1, 1)
+    assert_allclose([phi.estimate(3, [[1], [-2]]), phi.bound(3, [[1], [-2]])], 12)
+    assert (phi.estimate(3), phi.bound(3)) == (0, np.inf)
+
+
+@pytest.mark.parametrize("excess", [0.9999, 1.0001])
+def test_a_peak_between_two_samples_is_held_against_the_box(excess):
+    system = {"A": [[0, 1], [-1, -1]], "C": [[0, 1]], "phi": ["0", "1e-12*x1^3"], "gamma": 0.1}
+    document = {"lab": "lipschitz", "observer": {"method": "place", "poles": [-300, -400]}, "run": {"x0": [0, 2]}}
+    error = np.array([[0, 120_000], [-1, -700]])
+    peak = max(
+        abs((linalg.expm(np.array(system["A"]) * t) - linalg.expm(error * t))[0, 1]) * 2
+        for t in np.linspace(0.0028, 0.003, 101)
+    )
+    result = observers.run({**document, "system": {**system, "box": peak * excess}})
+    assert np.abs(result.xhat).max() < 3
+    assert result.verdict.holds == (excess > 1)
+
+
+def test_a_state_that_decays_to_the_edge_of_its_box_is_inside():
+    system = {"A": [[-5]], "C": [[1]], "phi": ["-x1^2"], "gamma": 2, "box": [[0, 1]]}
+    run = {"x0": [1], "xhat0": [0], "duration": 20}
+    result = observers.run({"lab": "lipschitz", "system": system, "observer": {"method": "gain", "L": [3]}, "run": run})
+    assert result.verdict.holds
+
+
+@pytest.mark.parametrize("where", ["input", "disturbance", "phi"])
+@pytest.mark.parametrize(
+    ("formula", "area"),
+    [
+        ("1e4*(step(t - 1.013) - step(t - 1.0131))", 1),
+        ("1e5*exp(-(1e5*(t - 1.013))^2)", np.sqrt(np.pi)),
+        ("1e6*(max(0, t - 1.013) - 2*max(0, t - 1.014) + max(0, t - 1.015))", 1),
+        ("1e3/(1 + exp(1e5*(1.013 - t)))/(1 + exp(1e5*(t - 1.014)))", 1),
+        ("sin(2*pi*60*t)^2", 1),
+        ("step(sin(2*pi*20*t) - cos(0.01*pi))", 0.02),
+    ],
+)
+def test_nothing_faster_than_the_samples_is_stepped_over(where, formula, area):
+    phi = lipschitz.Nonlinearity([formula if where == "phi" else "0"], 1, 1)
+    signal = {} if where == "phi" else {where: formula}
+    run = lipschitz.simulate([[0]], [1], [0], phi, Experiment(duration=2, samples=41, **signal), B=[1])
+    assert run.x[-1, 0] == pytest.approx(area, rel=1e-5)
+
+
+def test_an_input_too_fast_to_follow_is_named():
+    result = paper("0.49*sin(x1)", run={"input": "square(1e7*t)", "samples": 11}, B=B)
+    assert "input" in result.events[0]
+    assert not result.verdict.holds
+
+
+def test_a_brief_burst_of_samples_in_a_recording_is_not_stepped_over():
+    time = np.sort(np.append(np.arange(21.0), [7.5, 7.501, 7.502]))
+    system = {"A": [[0]], "B": [[1]], "C": [[1]], "gamma": 0}
+    data = Recording(np.zeros(24), time, 1e3 * (time == 7.501))
+    result = observers.run({"lab": "lipschitz", "system": system, "observer": {"method": "gain", "L": [0.1]}}, data)
+    assert result.xhat[-1, 0] == pytest.approx(np.exp(-0.1 * (20 - 7.501)), rel=1e-4)
+
+
+def recorded(preset, lost, **run):
+    """The preset on its own simulated outputs, without the samples that ``lost`` marks."""
+    truth = observers.run(edited(preset, run=run))
+    y = np.where(lost(truth.y.shape), np.nan, truth.y)
+    return observers.run(edited(preset), Recording(y, truth.time, truth.u if truth.u.size else None))
+
+
+@pytest.mark.parametrize("preset", ["lipschitz/paper", "lipschitz/max-margin", "lipschitz/robot"])
+@pytest.mark.parametrize("share", [0.02, 0.3])
+def test_harmless_gaps_stay_green(preset, share):
+    result = recorded(preset, lambda shape: np.random.default_rng(0).random(shape) < share)
+    assert check(result, "gaps harmless").holds
+    assert result.verdict.holds
+
+
+def test_gaps_that_only_the_nonlinearity_exploits_withdraw_the_certificate():
+    """A is stable, but de/dt is 2 e without the sensor and -2 e with it: half of the samples are needed."""
+    system = {"A": [[-1]], "C": [[1]], "phi": ["3*x1"], "gamma": 3}
+    document = {"lab": "lipschitz", "system": system, "observer": {"method": "gain", "L": [4]}, "run": {"xhat0": [1]}}
+    for kept in (4, 6):
+        y = np.where(np.arange(201) % 10 < kept, 0.0, np.nan)
+        result = observers.run(document, Recording(y, np.arange(201) / 100))
+        assert check(result, "gaps harmless").holds == result.verdict.holds == (kept == 6)
+        assert result.xhat[-1, 0] == pytest.approx(np.exp(0.8 if kept == 4 else -0.8), rel=1e-2)
+
+
+def test_a_long_outage_is_named_although_the_error_recovers():
+    time = np.arange(400) / 10
+    y = np.where((time >= 10) & (time < 22), np.nan, 0.0)
+    result = observers.run(edited("lipschitz/paper"), Recording(y, time))
+    assert "from t = 10 to 22" in check(result, "gaps harmless").reason
+    assert not result.verdict.holds
+
+
+@pytest.mark.parametrize(("one", "count"), [(trial, 50), (box_trial, 12), (gap_trial, 20)])
+def test_no_green_verdict_is_refuted_by_an_oracle_and_few_refusals_are(one, count):
+    outcomes = Counter(one(seed)[1] for seed in range(count))
+    assert outcomes["false green"] == 0
+    assert outcomes["green"] > 3 * outcomes["false refusal"]
+    assert outcomes["rightly refused"] > 0
+
+
+def robot_in(states, outputs, rate, gamma=3.33):
+    """The robot with x' = states x, y' = outputs y and t' = t / rate."""
+    system = observers.preset("lipschitz/robot").system
+    L = np.array([[1.5, 0.4], [-9, 14], [3, 2], [8, 9]])
+    factor = float(rate * states[3])
+    return {
+        "lab": "lipschitz",
+        "system": {
+            "A": rate * system["A"] * states[:, None] / states,
+            "B": rate * system["B"] * states[:, None],
+            "C": system["C"] * outputs[:, None] / states,
+            "phi": ["0", "0", "0", f"-3.33*{factor!r}*sin(x3/{float(states[2])!r})"],
+            "gamma": gamma * factor / states[2],
+        },
+        "observer": {"method": "gain", "L": rate * L * states[:, None] / outputs, "use_structure": True},
+        "run": {"x0": states * [1, 0, 1, 0], "duration": 4 / rate, "input": f"0.5*sin({rate!r}*t)"},
+    }
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(randoms)
+def test_the_structured_certificate_and_the_run_are_the_same_in_any_units(random):
+    states, outputs, rate = 10 ** random.uniform(-6, 6, 4), 10 ** random.uniform(-6, 6, 2), 10 ** random.uniform(-6, 6)
+    plain, scaled = observers.run(robot_in(np.ones(4), np.ones(2), 1.0)), observers.run(robot_in(states, outputs, rate))
+    margin = plain.design["structured_margin"]
+    assert plain.verdict.holds
+    assert scaled.verdict.holds
+    assert scaled.design["structured_margin"] == pytest.approx(margin * rate * states[3] / states[2], rel=1e-7)
+    assert_allclose(scaled.xhat / states, plain.xhat, atol=1e-4)
+    for share in (0.99, 1.01):
+        near = observers.run({**robot_in(states, outputs, rate, share * margin), "run": None})
+        assert near.verdict.holds == (share < 1)
+
+
+@settings(max_examples=settings().max_examples // 8)
+@given(randoms)
+def test_each_design_follows_the_units_of_the_output_and_of_time(random):
+    output, rate = 10 ** random.uniform(-6, 6, 2)
+
+    def designs(output, rate):
+        plant, poles, cap = (rate * A, output * C), rate * np.array([-3 + 2j, -3 - 2j]), 10 * rate / output
+        yield lipschitz.place(*plant, poles, 0.49 * rate)
+        yield lipschitz.raghavan(*plant, 0.49 * rate)
+        yield lipschitz.ratio(*plant, poles, 0.49 * rate, cap)
+        yield lipschitz.max_margin(*plant, 0.49 * rate, cap)
+
+    for plain, scaled in zip(designs(1, 1), designs(output, rate), strict=True):
+        assert_allclose(scaled.L * output / rate, plain.L, rtol=1e-3)
+        assert_allclose([scaled.margin, scaled.ceiling], rate * np.array([plain.margin, plain.ceiling]), rtol=1e-4)
+        assert scaled.certified == plain.certified
+
+
+def test_the_structured_curve_is_one_over_the_loops_gain():
+    result = observers.run(robot_in(np.ones(4), np.ones(2), 1.0))
+    (A, C), design = (result.scenario.system[key] for key in "AC"), result.design
+    frequencies = np.array([0.3, 7, design["structured_frequency"]])
+    curve = lipschitz.structured_sigma(A - design["L"] @ C, 1j * frequencies, design["reads"], design["enters"])
+    assert_allclose(curve, [margin_at(A, C, design["L"], w, [2], [3]) for w in frequencies])
+    assert curve[-1] == pytest.approx(design["structured_margin"])
+    assert lipschitz.structured_sigma([[-1, 0], [1, -2]], [-1, 0], [2], [1]).tolist() == [0, 2]
