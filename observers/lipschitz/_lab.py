@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from observers._base import arrays
+from observers._base import arrays, jacobians
 from observers._base.arrays import Array
 from observers._base.checks import Check, show_all
 from observers._base.errors import ObserverError
@@ -108,6 +108,19 @@ def _envelope(scenario: Scenario, design: _design.Design, run: Trajectory | None
     return np.asarray(design.overshoot * run.error_norm[0] * np.exp(-design.rate * run.time) + accuracy)
 
 
+def _mean_poles(scenario: Scenario, phi: Nonlinearity, L: Array, run: Trajectory | None) -> Array | None:
+    """The error's poles on a recording, with phi's slopes and the sensors' presence averaged over it."""
+    if run is None or not scenario.data:
+        return None
+    presence = (~np.isnan(run.y)).mean(axis=0)
+    M = scenario.system["A"] - (L * presence) @ scenario.system["C"]
+    values = [*run.xhat.T, *run.u.T, run.time]
+    for i, row in enumerate(jacobians.gradients(phi._formulas, phi._n)):
+        for j, slope in row.items():
+            M[i, j] += np.nan_to_num(slope.evaluator(arrays=True)(values), posinf=0, neginf=0).mean()
+    return np.linalg.eigvals(M)
+
+
 def _claim(design: _design.Design, gamma: _premises.Gamma) -> Check:
     reason = design.verdict.reason
     if design.certified:
@@ -156,7 +169,7 @@ def _compute(scenario: Scenario) -> Outcome:
         series,
         premises=tuple(premises),
         envelope=_envelope(scenario, design, run),
-        error_poles=design.eigenvalues,
+        error_poles=_mean_poles(scenario, phi, design.L, run),
     )
 
 

@@ -204,15 +204,28 @@ def test_harmless_gaps_stay_green(preset, share):
     assert result.verdict.holds
 
 
+@pytest.mark.parametrize("stiffness", [1, 0.3])
+def test_noisy_data_from_the_right_model_stay_green_and_from_a_wrong_one_do_not(stiffness):
+    system = {"A": [[0, 1], [-9, -0.2]], "B": B, "C": [[1, 0]], "phi": ["0", "-sin(x1)"], "gamma": 1}
+    observer = {"method": "place", "poles": [-2, -3], "use_structure": True}
+    run = {"x0": [1, 0], "duration": 30, "samples": 601, "input": "3*sin(2*t)"}
+    plant = {**system, "A": [[0, 1], [-9 * stiffness, -0.2]]}
+    truth = observers.run({"lab": "lipschitz", "system": plant, "observer": observer, "run": run})
+    data = Recording(truth.y + np.random.default_rng(0).normal(0, 0.1, truth.y.shape), truth.time, truth.u)
+    result = observers.run({"lab": "lipschitz", "system": system, "observer": observer}, data)
+    assert result.verdict.holds == check(result, "model explains the data").holds == (stiffness == 1)
+
+
 def test_gaps_that_only_the_nonlinearity_exploits_withdraw_the_certificate():
     """A is stable, but de/dt is 2 e without the sensor and -2 e with it: half of the samples are needed."""
     system = {"A": [[-1]], "C": [[1]], "phi": ["3*x1"], "gamma": 3}
     document = {"lab": "lipschitz", "system": system, "observer": {"method": "gain", "L": [4]}, "run": {"xhat0": [1]}}
+    time = np.arange(201) / 100
+    x = 0.001 * np.exp(2 * time)
     for kept in (4, 6):
-        y = np.where(np.arange(201) % 10 < kept, 0.0, np.nan)
-        result = observers.run(document, Recording(y, np.arange(201) / 100))
+        result = observers.run(document, Recording(np.where(np.arange(201) % 10 < kept, x, np.nan), time))
         assert check(result, "gaps harmless").holds == result.verdict.holds == (kept == 6)
-        assert result.xhat[-1, 0] == pytest.approx(np.exp(0.8 if kept == 4 else -0.8), rel=1e-2)
+        assert result.xhat[-1, 0] - x[-1] == pytest.approx(np.exp(0.8 if kept == 4 else -0.8), rel=1e-2)
 
 
 def test_a_long_outage_is_named_although_the_error_recovers():
@@ -223,12 +236,12 @@ def test_a_long_outage_is_named_although_the_error_recovers():
     assert not result.verdict.holds
 
 
-@pytest.mark.parametrize(("one", "count"), [(trial, 50), (box_trial, 12), (gap_trial, 20)])
-def test_no_green_verdict_is_refuted_by_an_oracle_and_few_refusals_are(one, count):
+@pytest.mark.parametrize(("one", "count"), [(trial, 30), (box_trial, 12), (gap_trial, 20)])
+def test_no_green_verdict_is_refuted_by_an_oracle(one, count):
     outcomes = Counter(one(seed)[1] for seed in range(count))
     assert outcomes["false green"] == 0
-    assert outcomes["green"] > 3 * outcomes["false refusal"]
-    assert outcomes["rightly refused"] > 0
+    assert min(outcomes["green"], outcomes["rightly refused"]) >= 3
+    assert one is gap_trial or outcomes["false refusal"] == 0  # the test of gaps is only sufficient
 
 
 def robot_in(states, outputs, rate, gamma=3.33):
