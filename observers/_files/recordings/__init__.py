@@ -12,8 +12,8 @@ from observers._base import limits, progress, reading
 from observers._base.arrays import Array
 from observers._base.errors import ObserverError, quote, unknown
 from observers._base.recording import Recording
-from observers._files.recordings import columns as cells
 from observers._files.recordings import matching, times
+from observers._files.recordings.columns import Column, decimal_of, numbers
 from observers._files.recordings.matching import match, roles
 from observers._files.tables import parse_table
 from observers._files.tables.rows import EMPTY, STRAY
@@ -21,7 +21,7 @@ from observers._files.tables.table import PREVIEW_ROWS, Table, counted, listing
 from observers._files.tables.units import TIME_UNITS
 from observers._scenario.scenario import Scenario, Source, load
 
-__all__ = ["TIME_UNITS", "Reading", "interpret", "match", "read_recording", "read_table", "recording", "roles"]
+__all__ = ["TIME_UNITS", "Reading", "interpret", "match", "read_recording", "read_table", "roles"]
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ def interpret(
     decimal: str | None = None,
     time_unit: str | float | None = None,
 ) -> Reading:
+    """The arguments are those of :func:`read_table`."""
     unit = None if time_unit in (None, "") else times.chosen_unit(time_unit or 0, scenario.dt)
     if decimal and decimal not in (".", ","):
         raise unknown("decimal", "mark", decimal, ".,")
@@ -63,23 +64,22 @@ def interpret(
     limits.require(
         table.name,
         "instants x (states + inputs + outputs)",
-        table.count * (len(roles(scenario)) - 1),
+        table.count * sum(role[0] in "xyu" for role in roles(scenario)),
         limits.SAMPLED_VALUES,
     )
     task = f"Reading the numbers of {table.name}"
     with progress.part(0, 3, task):
-        mark = decimal or cells.decimal(table, list(chosen.values()))
+        mark = decimal or decimal_of(table, list(chosen.values()))
     with progress.part(1, 3, task):
         time = _time(table, chosen.get("time"), mark, scenario.dt, unit, declined="time" in (columns or {}))
     with progress.part(2, 3, task):
         signals = _signals(table, {role: index for role, index in chosen.items() if role != "time"}, mark)
     if "time" not in chosen:
         notes += _uncounted_rows(table)
-    notes += (
-        time.notes
-        if time
-        else (f"No time column was used: the rows are taken as consecutive samples, dt = {scenario.dt:g} apart.",)
-    )
+    if time:
+        notes += time.notes
+    else:
+        notes += (f"No time column was used: the rows are taken as consecutive samples, dt = {scenario.dt:g} apart.",)
     notes += _cell_units(table, chosen, signals)
 
     values = {role: column.values for role, column in signals.items()}
@@ -92,11 +92,11 @@ def interpret(
     return Reading(data, (*table.outline, *_account(table, chosen, time, mark), *notes), list(shown), preview)
 
 
-def _signals(table: Table, chosen: Mapping[str, int], mark: str) -> dict[str, cells.Column]:
+def _signals(table: Table, chosen: Mapping[str, int], mark: str) -> dict[str, Column]:
     signals = {}
     for position, (role, index) in enumerate(chosen.items()):
         with progress.part(position, len(chosen), "Reading the numbers"):
-            signals[role] = cells.numbers(table, index, mark)
+            signals[role] = numbers(table, index, mark)
     if all(np.isnan(column.values).all() for role, column in signals.items() if role[0] == "y"):
         raise ObserverError(table.name, f"the column {quote(table.columns[chosen['y1']])} holds no measurement at all")
     return signals
@@ -109,7 +109,7 @@ def _time(
         return times.from_column(table, index, mark, dt, unit)
     if unit:
         raise ObserverError("time_unit", "has no time column to apply to; choose one")
-    if table.sampling.increment and not (declined and dt):
+    if table.sampling.step(bool(dt)) and not (declined and dt):
         return times.from_increment(table)
     return None
 
@@ -132,7 +132,7 @@ def _uncounted_rows(table: Table) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _cell_units(table: Table, chosen: Mapping[str, int], signals: Mapping[str, cells.Column]) -> tuple[str, ...]:
+def _cell_units(table: Table, chosen: Mapping[str, int], signals: Mapping[str, Column]) -> tuple[str, ...]:
     found = [f"{table.columns[chosen[role]]} in {column.unit}" for role, column in signals.items() if column.unit]
     return (f"The cells have units, and their numbers are used unconverted: {listing(found)}.",) if found else ()
 
@@ -150,12 +150,6 @@ def _account(table: Table, chosen: Mapping[str, int], time: times.Time | None, m
         spacing = f", usually {np.median(np.diff(time.seconds)):.6g} s apart" if table.count > 1 else ""
         sentences.append(f"Time is {time.how}: {counted(table.count, 'instant')} from {span}{spacing}.")
     return sentences
-
-
-def recording(
-    table: Table, scenario: Scenario, columns: Mapping[str, str | None] | None = None, decimal: str | None = None
-) -> Recording:
-    return interpret(table, scenario, columns, decimal).recording
 
 
 def read_table(

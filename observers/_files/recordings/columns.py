@@ -1,5 +1,6 @@
 """A column's cells as numbers. Every character of a cell is accounted for, or the cell is refused with its line."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ _BLOCK = 20_000  # cells between two reports of progress
 _SHAPE = str.maketrans("23456789", "11111111")  # which digits a numeral has says nothing of its decimal mark
 _NOT_PLAIN = {".": re.compile(r"[^-+\d.eE \n]", re.ASCII), ",": re.compile(r"[^-+\d,eE \n]", re.ASCII)}
 _TRUTH = {"true": 1.0, "false": 0.0}
+_NOT_FINITE = "is not a finite number; leave the cell empty for a missing sample"
 _ADVICE = "Set the decimal mark."
 
 
@@ -42,7 +44,7 @@ def _blocks(cells: list[Cell]) -> Iterator[tuple[int, list[Cell]]]:
         yield start, cells[start : start + _BLOCK]
 
 
-def decimal(table: Table, indices: list[int]) -> str:
+def decimal_of(table: Table, indices: list[int]) -> str:
     """The decimal mark of these columns."""
     examples: dict[str, str] = {}
     for position, index in enumerate(indices):
@@ -80,20 +82,26 @@ def numbers(table: Table, index: int, mark: str, is_time: bool = False) -> Colum
         for row, cell in enumerate(block, start):
             read = _read(cell, mark)
             if read is None:
-                raise refusal(table, row, index, "is not a finite number; leave the cell empty for a missing sample")
+                raise refusal(table, row, index, _no_number(cell))
             label, values[row], unit = read
             if is_time and unit and (length := seconds_in(unit)):
                 values[row] *= length
                 unit = "s"
-            if read[1] == read[1]:
+            if not math.isnan(read[1]):
                 forms.setdefault((label, unit), row)
     if (large := np.flatnonzero(np.abs(values) > limits.MAGNITUDE)).size:
-        raise refusal(table, int(large[0]), index, "is not a finite number; leave the cell empty for a missing sample")
+        raise refusal(table, int(large[0]), index, _NOT_FINITE)
     if len(forms) > 1:
         first, other = sorted(forms.values())[:2]
         like = quote(written(table.cells[index][first]).strip())
         raise refusal(table, other, index, f"differs in its unit or label from {like} on line {table.lines[first]}")
     return Column(values, next(iter(forms), ("", ""))[1])
+
+
+def _no_number(cell: Cell) -> str:
+    if re.fullmatch(r"\([\d.,' ]+\)|[\d.,' ]+-", written(cell).strip()):
+        return "is not a plain number; if it is negative, write it with a minus sign in front"
+    return _NOT_FINITE
 
 
 def _plain(block: list[Cell], mark: str) -> Array | None:

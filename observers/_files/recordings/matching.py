@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from observers._base.errors import ObserverError, quote, unknown
-from observers._files.recordings import times
+from observers._files.recordings.candidates import candidates
 from observers._files.tables.cells import is_value
 from observers._files.tables.names import key, without_position
 from observers._files.tables.table import Table
@@ -38,7 +38,7 @@ def match(table: Table, scenario: Scenario, given: Mapping[str, str] | None = No
         elif role == "time":
             # A state labelled T or Speed is no rival to a time column, and no stand-in for one.
             labelled = {column for column in table.columns if key(column) in labels - {"time"} and column != "t"}
-            found[role] = times.candidates(table, bool(scenario.dt), taken | labelled)
+            found[role] = candidates(table, bool(scenario.dt), taken | labelled)
         else:
             alone = [role[0], _KINDS[role[0]]] if role[1:] == "1" and f"{role[0]}2" not in wanted else []
             free = [(column, one) for column, one in zip(table.columns, keys, strict=True) if column not in taken]

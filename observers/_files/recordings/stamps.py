@@ -36,7 +36,7 @@ def seconds(texts: Sequence[str], refusal: Refusal) -> tuple[Array, tuple[str, .
         if not found or not (found["hours"] or re.fullmatch(DATE, text)):
             raise refusal(row, f"is not a time; {_ADVICE}")
         if found["hours"] and not (found["date"] or found["seconds"] or found["fraction"] or found["half"]):
-            raise refusal(row, f"is ambiguous: hours and minutes, or minutes and seconds? {_ADVICE.capitalize()}")
+            raise refusal(row, "is ambiguous: hours and minutes, or minutes and seconds? Set the time unit to min or s")
         zoned.add(bool(found["zone"]) or text.endswith(("Z", "UTC", "GMT")))
         if len(zoned) > 1:
             raise refusal(row, "is ambiguous: some of the stamps have a time zone and some have none")

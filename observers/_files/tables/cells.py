@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import TypeAlias
 
-from observers._base.numerals import plain_number
+from observers._base.numerals import plain_number, tidy
 
 Cell: TypeAlias = str | float  # numbers come from workbooks and .mat files
 Row: TypeAlias = list[Cell]
@@ -21,13 +21,19 @@ _ZONE = r"(?: ?(?:Z|UTC|GMT)\b)?(?:(?:[-+]| \+)\d\d:?\d\d\b(?!\.))?"
 CLOCK = r"\d{1,6}:\d\d(?::\d\d)?(?:[.,]\d+|:\d{3})?(?: ?[AaPp][Mm]\b)?" + _ZONE
 STAMP = rf"(?:(?:{DATE}|\d+ days?),?[ T_]+)?{CLOCK}"
 # Not what would change the number: a cut exponent, an imaginary unit, the x of 0xFF, a power or a fraction.
-UNIT = r"(?![eEij]\b|[xX¹²³⁰-⁹¼-¾⅐-⅟])(?:[^\W\d_]|[%‰°*])(?:[^\W\d_]|[%°/·]|(?<=[ms])\^?[23]\b){0,15}"
+UNIT = r"(?![eEij]\b|pi\b|π|[xX¹²³⁰-⁹¼-¾⅐-⅟])(?:[^\W\d_]|[%‰°*])(?:[^\W\d_]|[%°/·]|(?<=[ms])\^?[23]\b){0,15}"
 LABEL = r"[^\W\d][^:=,;|\t\"]{0,60}?(?!(?<=[ T]\d\d):\d\d|(?<= \d):\d\d)"  # not up to the middle of a clock time
 
 _NUMERAL = r"[-+]?[.,]?\d[\d.,' ]{0,400}?(?:[eEdD][-+]?\d+)?"
 _QUANTITY = re.compile(rf"(?:(?P<label>{LABEL}) *[:=] *)?'?(?P<number>{_NUMERAL}) ?(?P<unit>{UNIT})?")
 _MOMENT = re.compile(rf"{STAMP}(?:[-+]\d\d)?|{DATE}")
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．＋：", "0123456789.+:")
 _LONGEST_VALUE = 500
+
+
+def plain(text: str) -> str:
+    """With typographic and full-width signs and digits as their ASCII twins."""
+    return text if text.isascii() else tidy(text).translate(_FULL_WIDTH)
 
 
 def quantity(cell: str) -> tuple[str, str, str] | None:

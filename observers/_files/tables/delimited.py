@@ -9,7 +9,6 @@ import numpy as np
 
 from observers._base import limits, progress, reading
 from observers._base.errors import ObserverError, quote
-from observers._base.numerals import tidy
 from observers._files.tables import labelled
 from observers._files.tables.cells import (
     CLOCK,
@@ -21,6 +20,7 @@ from observers._files.tables.cells import (
     is_comment,
     is_value,
     is_word,
+    plain,
     stripped,
     written,
 )
@@ -36,6 +36,13 @@ _ESCAPE = r"\x1b\[[\d;]*[A-Za-z]"
 _NOISE = re.compile(rf"(?:[\0\x11\x13\f]|{_ESCAPE})+")  # NUL, flow control, page breaks, and a terminal's colours
 _MARKED_STAMP = re.compile(rf"(?m)^(?:\[({STAMP})\]:? *|({STAMP}) ?(?:->|>) ?)")
 _BARE_STAMP = re.compile(rf"(?m)^((?>{STAMP})):? +(?=[-+]?\d)()")
+# Around each line: Python's printed bytes, tuples and lists.
+_BRACKETS = [
+    re.compile(r"(?m)^b'([^'\\\n]*)(?:\\r)?(?:\\n)?'$"),
+    re.compile(r"(?m)^\(([^()\n]*)\),?$"),
+    re.compile(r"(?m)^\[([^][\n]*)\],?$"),
+]
+_CLOSING_SEMICOLON = re.compile(r"(?m)^(?![-+]?\d+,\d+;$)([^;\n]*);$")  # but not after one decimal comma
 _DATE_AND_CLOCK = re.compile(rf"(?<![^ \n])((?:{DATE}|\d+ days?) {CLOCK})(?![^ \n])")
 _TWELVE_HOURS = re.compile(r"(:\d\d(?:[.,]\d+)?) ([AP]M)\b")
 _SPACE_AFTER_QUOTE = re.compile(r'(?m)(?<=") +(?=[,;\t|]|$)')
@@ -73,17 +80,19 @@ def parse_text(name: str, content: bytes, encoding: str | None, separator: str |
     filled = _filled_lines(text)
     notes = _decoding_notes(text, assumed)
     raw = next(_blocks(name, text), "").split("\n")[:OPENING]
+    wrapping = _wrapping(raw)
+    raw = next(_blocks(name, text, wrapping), "").split("\n")[:OPENING]
     unfinished = 0 if text.endswith("\n") else text.count("\n") + 1
     try:
         dialect, found = _dialect(raw, separator)
         if not separator and labelled.is_labelled(raw, found):
-            lines = (line for block in _blocks(name, text) for line in block.split("\n"))
+            lines = (line for block in _blocks(name, text, wrapping) for line in block.split("\n"))
             return labelled.parse(name, raw, lines, filled, unfinished, notes)
         if not found:
             raise ObserverError(name, "is not a text file" if "\0" in text else "holds no rows of numbers")
         form = f"separated by {SEPARATORS.get(dialect.separator, quote(dialect.separator))}"
         form = form if found.width > 1 else "in one column"
-        cells = dialect.lines(_blocks(name, text))
+        cells = dialect.lines(_blocks(name, text, wrapping))
         stamped = dialect.stamp is not None
         source = Source(name, cells, filled, form, dialect.separator, raw, unfinished, stamped, "\0" in text, notes)
         return assemble(source, found)
@@ -108,7 +117,7 @@ def _decoding_notes(text: str, assumed: bool) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _blocks(name: str, text: str) -> Iterator[str]:
+def _blocks(name: str, text: str, wrapping: re.Pattern[str] | None = None) -> Iterator[str]:
     """Whole lines, a block at a time, without the last line end."""
     start = 0
     while start < len(text):
@@ -119,7 +128,10 @@ def _blocks(name: str, text: str) -> Iterator[str]:
             last = text[text.rfind("\n", start, end) + 1 : end]
             limits.require(name, "the number of columns", max(map(last.count, SEPARATORS)) + 1, limits.COLUMNS)
             limits.require(name, "the length of a line", len(last), limits.LINE_LENGTH)
-        yield _NOISE.sub(_silenced, tidy(text[start:end]))
+        block = plain(text[start:end])
+        if any(character in block for character in "\0\x11\x13\f\x1b"):
+            block = _NOISE.sub(_silenced, block)
+        yield wrapping.sub(r"\1", block) if wrapping else block
         start = end + 1
 
 
@@ -129,8 +141,15 @@ def _silenced(noise: re.Match[str]) -> str:
     return "\ufffd" if "\0" in noise[0] and re.fullmatch(r"[\d.eE+-][\d.eE]", around) else ""
 
 
-def _is_stamped(raw: list[str], stamp: re.Pattern[str]) -> bool:
-    return 2 * sum(bool(stamp.match(line)) for line in raw) > sum(bool(re.search(r"\d", line)) for line in raw)
+def _wrapping(raw: list[str]) -> re.Pattern[str] | None:
+    """A closing semicolon is no wrapping where semicolons also separate."""
+    separates = any(";" in line[:-1] for line in raw)
+    patterns = _BRACKETS if separates else [*_BRACKETS, _CLOSING_SEMICOLON]
+    return next((pattern for pattern in patterns if _is_usual(raw, pattern)), None)
+
+
+def _is_usual(raw: list[str], pattern: re.Pattern[str]) -> bool:
+    return 2 * sum(bool(pattern.match(line)) for line in raw) > sum(bool(re.search(r"\d", line)) for line in raw)
 
 
 def _dialect(raw: list[str], separator: str | None) -> tuple[_Dialect, Layout | None]:
@@ -138,10 +157,10 @@ def _dialect(raw: list[str], separator: str | None) -> tuple[_Dialect, Layout | 
     declared = re.fullmatch(r'(?i)"?sep=([^"])"?\s*', raw[0])
     separator = separator or (declared[1] if declared else None)
     sample = "\n".join(raw)
-    present = [separator] if separator else [one for one in SEPARATORS if one in sample]
-    stamp = _MARKED_STAMP if _is_stamped(raw, _MARKED_STAMP) else None
+    present = [separator] if separator else [one for one in SEPARATORS if one in sample.replace("\t", "\t ")]
+    stamp = _MARKED_STAMP if _is_usual(raw, _MARKED_STAMP) else None
     dialects = [_Dialect(one, stamp) for one in present]
-    if not stamp and _is_stamped(raw, _BARE_STAMP):
+    if not stamp and _is_usual(raw, _BARE_STAMP):
         dialects += [_Dialect(one, _BARE_STAMP) for one in present if one != " "]
 
     def laid_out(dialect: _Dialect) -> Layout | None:

@@ -1,15 +1,12 @@
 """The names and units of the columns, from the lines above the data."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from observers._base.numerals import plain_number
 from observers._files.tables import units
 from observers._files.tables.cells import (
     STAMP,
-    Cell,
     Row,
     extent,
     is_comment,
@@ -20,10 +17,12 @@ from observers._files.tables.cells import (
     written,
 )
 from observers._files.tables.layout import Layout
-from observers._files.tables.names import COUNTERS, is_signal_name, is_time_name, key
+from observers._files.tables.names import is_signal_name, is_time_name, key
+from observers._files.tables.row_labels import has_row_labels
 from observers._files.tables.table import counted
 
 _REACH = 12  # lines of chatter that may stand between a header and its data
+_BY_NUMBER = "Correct the header, or choose the columns by number, as in 'column 2'"
 _REMARKS = re.compile(r"(?i)comments?|remarks?|notes?|events?|status")
 
 
@@ -41,9 +40,12 @@ def header(found: Layout, separator: str, raw: Sequence[str], stamped: bool) -> 
     width = found.width
     above = [(number, row) for number, row in found.above if not is_rule(row)][-_REACH:]
     rows = [_names(row, raw[number - 1] if raw else "", width, separator) for number, row in above]
-    at = _names_row(rows, [is_comment(row) for _, row in above], found, separator)
+    usable = [_could_name(row, found, separator) for row in rows]
+    at = _signals_row(rows, usable, [is_comment(row) for _, row in above], found)
     if at is None:
-        return Header()
+        at = _nearest_row(rows, usable, found)
+    if at is None:
+        return Header(doubt=_too_many_words(rows, found))
     result = Header(list(rows[at]), [], [above[at][0]])
     beside = [i for i in range(at + 1, len(rows)) if _is_units(rows[i], rows[at])]
     if not beside and at and len(rows[at - 1]) == len(rows[at]) and _is_time_unit_of(rows[at - 1], rows[at]):
@@ -73,7 +75,13 @@ def _names(row: Row, text: str, width: int, separator: str) -> list[str]:
     if len(names) > 1 and names[0] in ("#", "%", "//") and extent(names) > width:
         names = names[1:]
     names[0] = "" if re.fullmatch(STAMP, names[0]) else names[0].lstrip("#%/ ")
-    if extent(names) == width or not text or '"' in text or (separator != " " and extent(names) > 1):
+    has_loose_units = separator == " " and names[0][:1] not in "([" and any(name[:1] in ("(", "[") for name in names)
+    if (
+        (extent(names) == width and not has_loose_units)
+        or not text
+        or '"' in text
+        or (separator != " " and extent(names) > 1)
+    ):
         return names
     text = text.strip().lstrip("#%/ ")
     ways = [r"\s*[,;]\s*", r"\s*\t\s*|\s{2,}", r"\s+(?![\s(\[])"]
@@ -86,36 +94,55 @@ def _names(row: Row, text: str, width: int, separator: str) -> list[str]:
     return names
 
 
-def _names_row(rows: list[list[str]], comments: list[bool], found: Layout, separator: str) -> int | None:
+def _could_name(row: list[str], found: Layout, separator: str) -> bool:
+    """Between spaces, more words than columns are a sentence or names of several words, unless plainly surplus."""
     width = found.width
+    if separator == " " and len(row) > width:
+        is_surplus = all(map(_REMARKS.fullmatch, row[width:])) or all(map(is_signal_name, row[:width]))
+        return is_surplus or _is_filled(found, len(row))
+    return any(map(is_word, row)) or row[:2] == ["", "0"]
 
-    def could_name(row: list[str]) -> bool:
-        if separator == " " and len(row) > width:  # a sentence, unless the rows merely lack their remarks
-            return all(_REMARKS.fullmatch(name) for name in row[width:]) or _is_filled(found, len(row))
-        return any(map(is_word, row)) or row[:2] == ["", "0"]
 
-    def is_full(row: list[str]) -> bool:
-        return extent(row) >= max(len(found.numeric), min(width, 2)) and could_name(row)
+def _is_full(row: list[str], found: Layout) -> bool:
+    return extent(row) >= max(len(found.numeric), min(found.width, 2))
 
-    for i in reversed(range(len(rows))):
-        row, below = rows[i], rows[i + 1 :]
-        names_signals = could_name(row) and any(map(is_signal_name, row)) and not any(map(is_value, row))
-        if names_signals and extent(row) >= min(2, width - 1) and not (i and _is_units(row, rows[i - 1])):
-            spoken = [other for other, comment in zip(below, comments[i + 1 :], strict=True) if not comment]
-            rivals = [other for other in spoken if is_full(other) and not _is_units(other, row)]
-            if not rivals or (below and _is_units(below[0], row)):
-                return i
-            break
-    candidates = [i for i, row in enumerate(rows) if could_name(row) and extent(row) >= min(width, 2)]
-    if not candidates:
+
+def _signals_row(rows: list[list[str]], usable: list[bool], comments: list[bool], found: Layout) -> int | None:
+    """The last row that names signals, unless a full row of other names follows it."""
+    for i, row in reversed(list(enumerate(rows))):
+        if not usable[i] or not any(map(is_signal_name, row)) or any(map(is_value, row)):
+            continue
+        if extent(row) < min(2, found.width - 1) or (i > 0 and _is_units(row, rows[i - 1])):
+            continue
+        if i + 1 < len(rows) and _is_units(rows[i + 1], row):
+            return i
+        below = [rows[j] for j in range(i + 1, len(rows)) if usable[j] and not comments[j]]
+        has_rival = any(_is_full(other, found) and not _is_units(other, row) for other in below)
+        return None if has_rival else i
+    return None
+
+
+def _nearest_row(rows: list[list[str]], usable: list[bool], found: Layout) -> int | None:
+    """The last row that is wide enough, or the one above it if it holds units."""
+    width = found.width
+    wide = [i for i, row in enumerate(rows) if usable[i] and extent(row) >= min(width, 2)]
+    wide = [i for i in wide if width > 1 or not rows[i][0].endswith(("!", "..."))]  # a greeting
+    if not wide:
         is_one_name = bool(rows) and extent(rows[-1]) == 1 and re.fullmatch(r"[^\W\d]\w*( ?[(\[].*)?", rows[-1][0])
         return len(rows) - 1 if is_one_name else None
-    last = candidates[-1]
-    if last - 1 in candidates and _is_units(rows[last], rows[last - 1]):
+    last = wide[-1]
+    names = rows[last]
+    if last - 1 in wide and _is_units(names, rows[last - 1]):
         return last - 1
-    if last == len(rows) - 1 or (is_full(rows[last]) and not any(map(is_value, rows[last]))):
+    if last == len(rows) - 1 or (_is_full(names, found) and not any(map(is_value, names))):
         return last
-    return last if _is_units(rows[last + 1], rows[last]) or _names_the_index(rows[-1], rows[last], width) else None
+    return last if _is_units(rows[last + 1], names) or _names_the_index(rows[-1], names, width) else None
+
+
+def _too_many_words(rows: list[list[str]], found: Layout) -> str:
+    if not rows or len(rows[-1]) <= found.width or not any(map(is_signal_name, rows[-1])):
+        return ""
+    return f"is ambiguous: the header has {len(rows[-1])} words for {counted(found.width, 'column')}. {_BY_NUMBER}"
 
 
 def _is_filled(found: Layout, count: int) -> bool:
@@ -124,7 +151,8 @@ def _is_filled(found: Layout, count: int) -> bool:
 
 def _is_units(row: list[str], names: list[str]) -> bool:
     cells = [cell for cell in row if cell and not is_value(cell)]
-    if not cells or extent(names) < min(extent(row), len(cells)) or (len(cells) == 1 < len(names) > len(row)):
+    is_lone_word = len(cells) == 1 and len(row) < len(names)
+    if not cells or is_lone_word or extent(names) < len(cells):
         return False
     if all(cell[0] in "[(" or is_missing(cell) for cell in cells) or _is_time_unit_of(row, names):
         return True
@@ -149,11 +177,14 @@ def _align(result: Header, found: Layout, separator: str, raw: Sequence[str]) ->
     """A short header leaves out either the first column, which then names the rows, or the last ones."""
     named = extent(result.names)
     shortfall = f"The header has {counted(named, 'name')} for {found.width} columns"
-    from_the_right = _has_row_names(result, found, separator, raw) if named == found.width - 1 else False
+    from_the_right: bool | None = False
+    if named == found.width - 1:
+        sample = raw[found.data[0][0] - 1]
+        from_the_right = has_row_labels(result.names[:named], found, separator, raw[result.lines[0] - 1], sample)
     if from_the_right is None:
         result.doubt = (
             f"is ambiguous: {shortfall.lower()}, so either the first column numbers the rows or the last has no name. "
-            "Complete the header, or choose the columns by number, as in 'column 2'"
+            + _BY_NUMBER
         )
         result.notes = (f"{shortfall}, and which one is unnamed is not clear; the columns go by number.",)
         result.names = []
@@ -165,37 +196,3 @@ def _align(result: Header, found: Layout, separator: str, raw: Sequence[str]) ->
     else:
         caution = " Check that no number has a decimal comma." if separator == "," else ""
         result.notes = (f"{shortfall}; they were given to the first {named}.{caution}",)
-
-
-def _has_row_names(result: Header, found: Layout, separator: str, raw: Sequence[str]) -> bool | None:
-    """Whether the first column is the unnamed one, as R and pandas write it; None if it reads both ways."""
-    rows = [row for _, row in found.data if len(row) == found.count and any(map(is_value, row))]
-    first = [row[0] for row in rows]
-    heading = raw[result.lines[0] - 1].rstrip()
-    sample = raw[min(found.data[0][0], len(raw)) - 1].rstrip()
-    if sample.startswith('"') and not all(re.fullmatch(r'\s*(".*")?\s*', cell) for cell in sample.split(separator)):
-        return not re.fullmatch(STAMP, str(first[0])) or not is_time_name(result.names[0])
-    label_end = len(sample) - len(sample.lstrip()) + len(written(first[0]))
-    if separator == " " and len(heading) - len(heading.lstrip()) > label_end:
-        return True
-    times = [j for j, name in enumerate(result.names) if is_time_name(name)]
-    if times and _increases([row[times[0]] for row in rows]) != _increases([row[times[0] + 1] for row in rows]):
-        return _increases([row[times[0] + 1] for row in rows])
-    if not is_value(first[0]) or re.fullmatch(STAMP, str(first[0])):
-        return None if times != [0] or is_value(rows[0][found.width - 1]) else False
-    start = 1 if first[0] == "1" else 0
-    if first != [str(start + i) for i in range(len(first))] or key(result.names[0]) in (*COUNTERS, *units.COUNTS, "n"):
-        return False
-    if start == 1 and separator in " \t":
-        return True
-    return None if is_value(rows[0][found.width - 1]) else False
-
-
-def _increases(cells: list[Cell]) -> bool:
-    """Of numbers, or of time stamps that sort as text."""
-    texts = [written(cell) for cell in cells]
-    if all(re.fullmatch(STAMP, text) for text in texts):
-        return len(set(texts)) == len(texts)
-    numbers = [plain_number(text.replace(",", "."), ".") for text in texts]
-    known = [number for number in numbers if number is not None]
-    return len(known) == len(numbers) and all(a < b for a, b in itertools.pairwise(known))

@@ -9,7 +9,7 @@ from observers._files.tables import preamble
 from observers._files.tables.cells import LABEL, STAMP, UNIT, Cell, is_comment, is_value, written
 from observers._files.tables.layout import Layout
 from observers._files.tables.names import is_signal_name
-from observers._files.tables.rows import CUT, STRAY, cut_note, stray_note
+from observers._files.tables.rows import CUT, STRAY, UNFINISHED, cut_note, stray_note
 from observers._files.tables.table import Table, distinct, require_size
 from observers._files.tables.units import is_unit
 
@@ -19,7 +19,7 @@ _STAMP = re.compile(rf"\[?((?>{STAMP}))\]?(?: ?->|:(?= ))?(?![^ \t,;|>a-zA-Z])")
 _ITEM = re.compile(
     rf'{_GAP}(?:"?(?P<label>{LABEL})"? *[:=][ \t]*)?'
     rf'"?(?P<value>(?>{STAMP})|(?>[-+]?(?:\d+,\d++(?![.,])|\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?:{UNIT})?'
-    r'|(?(label)[^\s,;|:="{}]+|(?!)))"?(?![^ \t,;|}])'
+    r'|(?(label)(?:[^\s,;|:="{}]+|(?=[,;|]|$))|(?!)))"?(?![^ \t,;|}])'
 )
 _SPACED_UNIT = re.compile(rf" ({UNIT})(?P<last>(?= *(?:[\t,;|]|$)|  ))?(?![^ \t,;|])(?! *[:=])")
 _END = re.compile(rf"{_GAP}$")
@@ -78,7 +78,8 @@ def is_labelled(raw: list[str], found: Layout | None) -> bool:
         return False
     last = samples[numbers[-1]]
     headers = [row for _, row in found.above[-3:] if len(row) == found.count > 1 and not any(map(is_value, row))]
-    if any(is_signal_name(written(cell)) for row in headers for cell in row):
+    names = [written(cell) for row in headers for cell in row]
+    if any(map(is_signal_name, names)) and not any(re.search("[:=]", name) for name in names):
         return False
     return not headers or all(key[0] for key in last if key != _CLOCK) or len(last) != found.width
 
@@ -98,6 +99,8 @@ def parse(
         notes += (stray_note(log.skipped[STRAY], log.stray),)
     if log.skipped[CUT]:
         notes += (cut_note(log.skipped[CUT]),)
+    if log.lines[-1] == unfinished:
+        notes += (UNFINISHED,)
     names = [f"{label} {place + 1}" if label and place else label for label, place in log.cells]
     cells = [column + [""] * (len(log.lines) - len(column)) for column in log.cells.values()]
     above = raw[: log.lines[0] - 1]

@@ -5,7 +5,9 @@ import re
 from observers._files.tables.units import COUNTS, SECONDS, seconds_in
 
 TIME = ("time", "timestamp", "datetime", "zeit", "temps", "tiempo", "t")
-LOOSE_TIME = ("elapsed", "uptime", "runtime", "clock", "epoch", "stamp", "date", "datum", "uhrzeit", "tempo", "tout")
+LOOSE_TIME = ("elapsed", "uptime", "runtime", "clock", "epoch", "stamp", "uhrzeit", "tempo", "tout")
+DATES = ("date", "datum", "fecha", "day")
+_UNCONVERTIBLE = re.compile(r"(?:tick|count|cycle|frame|year|yr|month)s?|\d+[a-zµμ]+")
 COUNTERS = ("k", "step", "sample")
 # Words that say where a time axis starts or how it is written, but not how fast it runs.
 _QUALIFIERS = frozenset(
@@ -69,16 +71,16 @@ def time_units(text: str) -> tuple[set[float], bool]:
 
     An unknown word beside a known unit is harmless. A number beside it may be a factor, and is not.
     """
-    text = without_position(text)
+    text = re.sub(r"(?i)\bof day\b|(?<=since )[^)\]]*", "", without_position(text))
     if length := seconds_in(text):
         return {length}, False
     unit = bracketed(text)
     if length := seconds_in(unit):
-        rest = time_units(text.replace(unit, "", 1) if len(unit) > 2 else re.split(r"[(\[/]", text)[0])[0]
-        return {length, *rest}, False
+        rest = words(re.sub(rf"[(\[/] *{re.escape(unit)}", " ", text, count=1))
+        return {length, *(SECONDS[word] for word in rest if word in SECONDS and word not in ("d", "h", "std"))}, False
     found = words(text)
     lengths = {SECONDS[word] for word in found if word in SECONDS}
     unknown = [word for word in found if word not in {*SECONDS, *_QUALIFIERS, *TIME, *LOOSE_TIME, *COUNTS}]
     if lengths:
         return lengths, any(re.search(r"\d", word) or word in ("milli", "micro", "m") for word in unknown)
-    return lengths, bool(set(unknown) & set(words(unit))) or any(re.match(r"\d+[a-zµμ]", word) for word in unknown)
+    return lengths, bool(set(unknown) & set(words(unit))) or any(map(_UNCONVERTIBLE.fullmatch, unknown))

@@ -19,12 +19,13 @@ def _setting(names: str) -> re.Pattern[str]:
 
 
 _START = _setting(r"x0|t0|start|x[\s_]?origin|xzero")
-# Instruments write these in seconds. The looser names count only with a unit.
-_INCREMENT = _setting(r"delta[\s_]?[xt]|(?:x|t|time)?[\s_]?inc(?:rement)?|xincr|sampl(?:e|ing)[\s_]?interval")
+# Instruments write the first two in seconds. The looser names count only with a unit.
+_INCREMENT = _setting(r"delta[\s_]?[xt]|(?:x|t|time)?[\s_]?inc(?:rement)?|xincr")
+_INTERVAL = _setting(r"sampl(?:e|ing)[\s_]?interval")
 _PERIOD = _setting(r"dt|ts|interval|time[\s_]?step|sampl(?:e|ing)[\s_]?(?:time|period)")
 _RATE = _setting(r"fs|rate|sampl(?:e|ing)[\s_]?(?:rate|frequency)")
 _UNIT = re.compile(
-    r"(?i)(?:^|[\t#%])\s*(?:(?:time|horizontal|x)[\s_]?units?(?:_label)?|time\s+(?:is\s+)?in)[\s:=]+(\S+)"
+    r"(?i)(?:^|[\t#%])\s*(?:(?:time|horizontal|x)[\s_]?units?(?:_label)?|x_dimension(?!\s+time)|time\s+(?:is\s+)?in)[\s:=]+(\S+)"
 )
 
 
@@ -33,12 +34,18 @@ def sampling(lines: Iterable[str]) -> Sampling:
     texts = [line[:500] for line in lines]
     unit = next((found[1].strip("[]().,;") for text in texts if (found := _UNIT.search(text))), "")
     default = seconds_in(unit) if unit else 1.0
-    increments = {*_durations(_INCREMENT, texts, default), *_durations(_PERIOD, texts, None)}
+    increments = {
+        *_durations(_INCREMENT, texts, default),
+        *_durations(_INTERVAL, texts, None),
+        *_durations(_PERIOD, texts, None),
+    }
     if not increments:
         increments = {1 / (rate * _HERTZ[word.lower()]) for rate, word in _values(_RATE, texts) if _is_rate(rate, word)}
+    unitless = not increments and not unit
+    increments = increments or set(_durations(_INTERVAL, texts, default))
     increment = increments.pop() if len(increments) == 1 else 0.0
     starts = _durations(_START, texts, default)
-    return Sampling(starts[0] if starts else 0.0, increment if increment > 0 else None, unit)
+    return Sampling(starts[0] if starts else 0.0, increment if increment > 0 else None, unit, unitless)
 
 
 def _is_rate(rate: float, unit: str) -> bool:

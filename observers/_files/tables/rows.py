@@ -23,12 +23,13 @@ from observers._files.tables.cells import (
 )
 from observers._files.tables.headers import Header, header
 from observers._files.tables.layout import Layout
-from observers._files.tables.names import key
+from observers._files.tables.names import is_signal_name, key
 from observers._files.tables.table import Table, counted, distinct, line_ranges, require_size
 
 EMPTY = "empty"
 STRAY = "not samples"
 CUT = "cut short"
+UNFINISHED = "The last line has no line end; if the log stopped in the middle of it, its last number is cut short."
 _ABOVE = "above the table"
 _COMMENT = "comments and rules"
 _REPEAT = "the header again"
@@ -181,8 +182,7 @@ class _Body:
         if self._is_stray(row):
             self._stray = self._stray or (self._source.separator or " ").join(map(written, row[: extent(row)]))
             return STRAY
-        is_log = self._source.stamped or self._source.noisy or not self._heading.lines or self.skipped[STRAY]
-        if self._is_short(row) and is_log and number == self._source.unfinished:
+        if self._is_short(row) and self._is_log() and number == self._source.unfinished:
             return CUT
         beyond = [written(cell) for cell in row[self._width :] if cell != ""]
         if self._is_short(row) or (beyond and not self._is_remark(row, beyond)):
@@ -193,6 +193,10 @@ class _Body:
         if beyond:
             self._remarks.append(number)
         return ""
+
+    def _is_log(self) -> bool:
+        """Whether this looks like the capture of a serial port, which may stop anywhere."""
+        return self._source.stamped or self._source.noisy or not self._heading.lines or bool(self.skipped[STRAY])
 
     def _is_short(self, row: Row) -> bool:
         """Only what follows the usual numbers may be left off."""
@@ -219,6 +223,8 @@ class _Body:
         if self._width > 1 and sum(key(cell) in self._names for cell in cells) > 1:
             return False
         is_sentence = any(" " in cell or cell[-1] in ".!" for cell in cells) and not cells[0].startswith("#")
+        if not self._heading.lines:  # a header that comes late
+            is_sentence |= self._width > 1 and any(map(is_signal_name, cells))
         if self._source.separator == " ":
             is_sentence |= len(set(cells)) == len(cells) > 1 and not {"inf", "ovf"} & {key(cell) for cell in cells}
         return is_sentence or len(cells) + stamped < len(self._found.numeric) or len(cells) > self._width
@@ -237,6 +243,8 @@ class _Body:
             notes.append(stray_note(self.skipped[STRAY], self._stray))
         if self.skipped[CUT]:
             notes.append(cut_note(self.skipped[CUT]))
+        if self.lines[-1] == self._source.unfinished and self._is_log():
+            notes.append(UNFINISHED)
         if self._leftovers:
             notes.append(f"Skipped {line_ranges(self._leftovers)}: numbers, but above the header.")
         if self._remarks:

@@ -18,6 +18,11 @@ class Sampling:
     start: float = 0.0
     increment: float | None = None
     unit: str = ""  # of the time column, as written
+    unitless: bool = False  # the increment has no unit, under a name that instruments and people both use
+
+    def step(self, discrete: bool) -> float | None:
+        """The increment, unless it is doubtful and the plant has a sample time of its own."""
+        return None if discrete and self.unitless else self.increment
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +46,9 @@ class Table:
     def count(self) -> int:
         return len(self.lines)
 
-    @property
-    def rows(self) -> list[list[Cell]]:
-        return [list(row) for row in zip(*self.cells, strict=True)]
-
-    def opening(self, index: int) -> list[Cell]:
+    def opening(self, index: int, count: int = OPENING) -> list[Cell]:
         """The first cells of a column that are not missing."""
-        return [cell for cell in stripped(self.cells[index][:OPENING]) if not is_missing(cell)]
+        return [cell for cell in stripped(self.cells[index][:count]) if not is_missing(cell)]
 
     def holds_values(self, index: int) -> bool:
         return 2 * sum(map(is_value, self.opening(index))) > min(self.count, OPENING)

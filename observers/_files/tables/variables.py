@@ -16,10 +16,13 @@ _SIMULINK = {"tout": "time", "yout": "y", "xout": "x"}
 
 
 def is_workspace(name: str, content: bytes) -> bool:
-    is_archive = content.startswith(b"PK\x03\x04") and b".npy" in content[:300]
+    """A workbook is a zip archive too, and a serial log may begin with the NULs of a version 4 file."""
+    if name.lower().endswith((".mat", ".npz")):
+        return True
+    if content.startswith(b"PK"):
+        return b".npy" in content[:300]
     is_marked = content.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"))
-    is_octave = content.startswith(b"# Created by Octave") and b"# name:" in content[:400]
-    return is_archive or is_marked or is_octave or name.lower().endswith((".mat", ".npz"))
+    return is_marked or (content.startswith(b"# Created by Octave") and b"# name:" in content[:400])
 
 
 def holds_recording(name: str, content: bytes) -> bool:
@@ -61,8 +64,7 @@ def parse_variables(name: str, content: bytes) -> Table:
         # Fields of the same name in two structs stay rivals for their signal.
         base = _SIMULINK.get(_own(path), _own(path))
         origin = f" ({path})" if own[_own(path)] > 1 else ""
-        numbers = range(1, value.shape[1] + 1) if value.shape[1] > 1 else [""]
-        names += [f"{base}{'_' * (base[-1:].isdigit() and bool(number))}{number}{origin}" for number in numbers]
+        names += [channel + origin for channel in _channels(base, value.shape[1])]
     sampling, source = _sampling(variables)
     form = f"from the variables {listing(list(used))}"
     if left := [path for path in variables if path not in used and path != source]:
@@ -73,10 +75,17 @@ def parse_variables(name: str, content: bytes) -> Table:
     )
 
 
+def _channels(name: str, count: int) -> list[str]:
+    if count == 1:
+        return [name]
+    stem = f"{name}_" if name[-1:].isdigit() else name
+    return [f"{stem}{number}" for number in range(1, count + 1)]
+
+
 def _length(name: str, series: dict[str, Array]) -> int:
     """The number of instants: that of the time vector, else of the outputs, else of the longest variable."""
     plain = {path: _SIMULINK.get(_own(path), _own(path)) for path in series}
-    clocks = [path for path, own in plain.items() if (is_time_name(own) and own[0] != "T") or key(own) == "time"]
+    clocks = [path for path, own in plain.items() if is_time_name(own) and (own[0] != "T" or len(key(own)) > 2)]
     outputs = [path for path, own in plain.items() if is_signal_name(own) and own[0] in "yY"]
     for paths in (clocks, outputs):
         lengths = {max(series[path].shape) for path in paths}

@@ -9,15 +9,16 @@ import html
 import io
 import posixpath
 import re
+import string
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
 from observers._base import limits, progress, reading
 from observers._base.errors import ObserverError, quote
-from observers._base.numerals import tidy
-from observers._files.tables.cells import Cell, Line, is_value
+from observers._files.tables.cells import Cell, Line, is_value, plain
 from observers._files.tables.layout import Layout, layout
 from observers._files.tables.rows import Source, assemble
 from observers._files.tables.table import OPENING, Table, require_size
@@ -25,10 +26,13 @@ from observers._files.tables.table import OPENING, Table, require_size
 _BLOCK = 1_000_000  # bytes of XML surveyed between two reports of progress
 _OPENING_CELLS = 20_000
 _CELL = rb"<(?:\w+:)?c"
-_REFERENCE = rb"""\sr\s*=\s*["']([A-Za-z]+)(\d+)["']"""
-_FILLED_CELL = re.compile(_CELL + rb"(?=[\s>])(?:[^>]*?" + _REFERENCE + rb")?[^>]*+(?<!/)>")
+_REFERENCE = rb"""\sr\s*=\s*["']([A-Za-z]+)0*(\d{1,12})"""
+# Gives the reference of a filled cell as spreadsheets write it, and nothing for a cell that is written any other way.
+_USUAL_CELL = re.compile(rb'<c(?: r="([A-Z]{1,3}\d{1,7})"[^>/]*+>|(?! r="[A-Z]+\d+"[^>/]*+/>)[\s>])')
 _ROW = re.compile(rb"<(?:\w+:)?row\b([^>]*)>")
-_SUSPECT = re.compile(rb"""\st=["']e["']|<(?:\w+:)?f[\s>/]""")
+_ROW_NUMBER = re.compile(rb"""\sr\s*=\s*["']0*(\d{1,12})""")
+_UNCALCULATED = [re.compile(end + rb"(?!<v>[^<])") for end in (rb"/f>", rb"<f\b[^>]*/>", rb":f\b")]
+_PREFIXED_CELL = re.compile(rb":c[\s>]")
 _WHOLE_CELL = re.compile(_CELL + rb"((?:\s[^>]*)?)(?:(?<=/)>|>(.*?)</(?:\w+:)?c>)", re.DOTALL)
 
 Marks = dict[int, dict[int, str]]  # what to show in place of an empty cell, by row and column from 0
@@ -38,21 +42,17 @@ def parse_workbook(name: str, content: bytes, sheet: str | None) -> Table:
     from python_calamine import CalamineWorkbook
 
     reading.require_small_archive(name, content)
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            pages = _pages(archive)
-            titles = [title for title, (_, visible) in pages.items() if (title == sheet if sheet else visible)]
-            with progress.part(0, 3, f"Reading {name}"):
-                marks = _survey(name, {title: archive.read(pages[title][0]) for title in titles})
-        progress.report(1 / 3, f"Reading {name}")
+    with _as_workbook(name), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        pages = _pages(archive)
+        titles = [title for title, (_, visible) in pages.items() if (title == sheet if sheet else visible)]
+        texts = {title: archive.read(pages[title][0]) for title in titles}
+    with progress.part(0, 3, f"Reading {name}"):
+        marks = _survey(name, texts)
+    del texts
+    progress.report(1 / 3, f"Reading {name}")
+    with _as_workbook(name):
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in titles}
-    except ObserverError:
-        raise
-    except BaseException as error:
-        if not _is_damage(error):
-            raise
-        raise ObserverError(name, "is not a readable .xlsx workbook; save it as .xlsx or CSV") from None
     layouts = {title: found for title in titles if (found := _layout(name, sheets[title], marks[title]))}
     filled = [title for title, found in layouts.items() if len(titles) == 1 or _holds_data(found)]
     if len(filled) != 1:
@@ -63,14 +63,15 @@ def parse_workbook(name: str, content: bytes, sheet: str | None) -> Table:
         return assemble(source, layouts[filled[0]])
 
 
-def _is_damage(error: BaseException) -> bool:
-    """What the readers raise on a damaged file, Rust's panic included; a listener's cancellation is none of these."""
-    ours = (KeyError, ValueError, OverflowError, EOFError, NotImplementedError, SyntaxError, zipfile.BadZipFile)
-    encrypted = isinstance(error, RuntimeError) and "encrypted" in str(error)
-    return encrypted or isinstance(error, ours) or type(error).__module__.lstrip("_") in _READERS
-
-
-_READERS = ("python_calamine", "pyo3_runtime", "zlib")
+@contextmanager
+def _as_workbook(name: str) -> Iterator[None]:
+    """The readers raise many kinds of error on damaged files, and Rust's panic is not even an Exception."""
+    try:
+        yield
+    except BaseException as error:
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        raise ObserverError(name, "is not a readable .xlsx workbook; save it as .xlsx or CSV") from None
 
 
 def _no_sheet(sheet: str | None, known: list[str], titles: list[str], filled: list[str]) -> str:
@@ -109,7 +110,7 @@ def _survey(name: str, sheets: dict[str, bytes]) -> dict[str, Marks]:
         height, width = _span(name, xml)
         cells += height * width
         limits.require(name, "the number of cells", cells, limits.CELLS)
-        marks[title] = _marks(xml) if _SUSPECT.search(xml) else {}
+        marks[title] = _marks(xml) if _has_suspects(xml) else {}
     return marks
 
 
@@ -122,16 +123,20 @@ def _column(letters: bytes) -> int:
 
 def _span(name: str, xml: bytes) -> tuple[int, int]:
     """The last row and column that hold something."""
+    if _PREFIXED_CELL.search(xml):
+        return _walked_span(name, xml)
     height = width = start = 0
     while start < len(xml):
         progress.report(start / len(xml), f"Reading {name}")
         end = xml.find(b">", start + _BLOCK) + 1 or len(xml)
-        if found := _FILLED_CELL.findall(xml, start, end):
-            letters, digits = map(set, zip(*found, strict=True))
-            if b"" in letters:
-                return _walked_span(name, xml)
-            height = max(height, *map(int, digits))
-            width = max(width, *map(_column, letters))
+        references = _USUAL_CELL.findall(xml, start, end)
+        if b"" in references:
+            return _walked_span(name, xml)
+        if joined := b" ".join(references):
+            rows = set(joined.translate(None, string.ascii_uppercase.encode()).split())
+            columns = set(joined.translate(None, string.digits.encode()).split())
+            height = max(height, *map(int, rows))
+            width = max(width, *map(_column, columns))
             require_size(name, height, width)
         start = end
     return height, width
@@ -147,15 +152,17 @@ def _walked_span(name: str, xml: bytes) -> tuple[int, int]:
     return height, width
 
 
-def _walk(xml: bytes) -> Iterator[tuple[int, int, bytes, bytes]]:
-    """Each cell's row, column, attributes and content. One without a reference follows the one before it."""
+def _walk(xml: bytes, wanted: Callable[[bytes], bool] = bool) -> Iterator[tuple[int, int, bytes, bytes]]:
+    """The row, column, attributes and content of the cells in wanted rows. One without a reference follows the last."""
     pieces = _ROW.split(xml)
     row = 0
     for i in range(1, len(pieces), 2):
         if i % 2000 == 1:
             progress.report(i / len(pieces), "Surveying the sheet")
-        numbered = re.search(rb"""\sr\s*=\s*["'](\d+)""", pieces[i])
+        numbered = _ROW_NUMBER.search(pieces[i])
         row = int(numbered[1]) if numbered else row + 1
+        if not wanted(pieces[i + 1]):
+            continue
         column = 0
         for attributes, inside in _WHOLE_CELL.findall(pieces[i + 1]):
             reference = re.search(_REFERENCE, attributes)
@@ -163,12 +170,14 @@ def _walk(xml: bytes) -> Iterator[tuple[int, int, bytes, bytes]]:
             yield int(reference[2]) if reference else row, column, attributes, inside
 
 
+def _has_suspects(xml: bytes) -> bool:
+    return b'"e"' in xml or b"'e'" in xml or any(pattern.search(xml) for pattern in _UNCALCULATED)
+
+
 def _marks(xml: bytes) -> Marks:
     """Error values, and formulas without a value: neither may pass for a missing sample."""
     marks: Marks = {}
-    for row, column, attributes, inside in _walk(xml):
-        if not _SUSPECT.search(attributes + inside):
-            continue
+    for row, column, attributes, inside in _walk(xml, _has_suspects):
         value = re.search(rb"<(?:\w+:)?v>([^<]+)", inside)
         formula = re.search(rb"<(?:\w+:)?f\b[^>]*>([^<]*)", inside)
         if value and re.search(rb"""\st=["']e["']""", attributes):
@@ -201,7 +210,7 @@ def _lines(name: str, rows: list[list[Any]], marks: Marks, quietly: bool = False
 
 def _cell(cell: Any) -> Cell:
     if isinstance(cell, str):
-        return tidy(cell).strip()
+        return plain(cell).strip()
     if isinstance(cell, datetime.timedelta):
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
