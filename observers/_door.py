@@ -15,12 +15,12 @@ from observers._base.errors import guarded, quiet, quote
 from observers._base.experiment import Experiment
 from observers._base.numerals import typed_number
 from observers._files import links, recordings, tables
-from observers._files.models import parse_model
+from observers._files.models import MODEL_SUFFIXES, parse_model
 from observers._scenario import annotations, paths
 from observers._scenario.family import family
 from observers._scenario.fields import Context, Field
 from observers._scenario.plain import plain, pole_text
-from observers._scenario.plants import Plant, Rivals, fitted
+from observers._scenario.plants import Plant, Rivals, fitted, is_script, parse_script
 from observers._scenario.sampling import sampled
 from observers._scenario.scenario import SECTIONS, Scenario, dumps
 from observers.switching._modes import as_text as modes_text
@@ -55,10 +55,13 @@ __all__ = [  # noqa: RUF022 - by subject
     "recordings",
     "tables",
     # A whole plant, from a model file or a script
+    "MODEL_SUFFIXES",
     "Plant",
     "Rivals",
     "fitted",
+    "is_script",
     "parse_model",
+    "parse_script",
     # For a view's own computations
     "guarded",
     "limits",

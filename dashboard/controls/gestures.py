@@ -1,4 +1,4 @@
-"""Events that come from no control: keys, the clipboard, and the pointer on a plot."""
+"""Events that come from no control: keys, and the pointer on a plot."""
 
 from typing import Any
 

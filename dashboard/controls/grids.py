@@ -8,7 +8,7 @@ from dashboard.documents import editing, resizing, wording
 from dashboard.state.stores import Stores
 from dashboard.ui import Control
 from observers import ObserverError
-from observers._door import Field, arrays, paths, plain
+from observers._door import Field, arrays, is_script, paths, plain
 
 
 class Grid:
@@ -85,7 +85,9 @@ class Grid:
 
     def _edit(self, message: Any) -> None:
         text = str(message["text"])
-        if "cell" in message:
+        if self._section == "system" and is_script(text):
+            self._stores.plants.paste(text)
+        elif "cell" in message:
             self._edit_cell(self._index(message["cell"]), text)
         elif self._mode is None:
             work = self._stores.work

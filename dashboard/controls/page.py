@@ -45,6 +45,7 @@ class Page:
             "link": stores.opening.open_link,
             "pole": gestures.drag_pole,
             "tap": gestures.tap,
+            "paste": stores.plants.paste,
             "key": gestures.press,
         }
 

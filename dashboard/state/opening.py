@@ -17,7 +17,7 @@ from dashboard.state.plants import Plants
 from dashboard.state.recorded import Recorded
 from dashboard.state.work import Work
 from observers import ObserverError, Scenario
-from observers._door import limits, reading, tables
+from observers._door import MODEL_SUFFIXES, is_script, limits, reading, tables
 
 _MARKS_AND_SPACE = b"\0\xef\xbb\xbf\xff\xfe \t\r\n"  # what may precede the first character, in any Unicode encoding
 _LONGEST_SCRIPT = 200_000  # bytes; a longer text file is a log
@@ -28,10 +28,12 @@ def _kind(name: str, content: bytes) -> str:
     name = name.lower()
     if name.endswith((".mat", ".npz")) and tables.holds_recording(name, content):
         return "recording"
-    if name.endswith((".mat", ".npz")):
+    if name.endswith(MODEL_SUFFIXES):
         return "model"
     if name.endswith(".json") or content.lstrip(_MARKS_AND_SPACE).startswith(b"{"):
         return "json"
+    if len(content) <= _LONGEST_SCRIPT and is_script(content.replace(b"\0", b"").decode(errors="ignore")):
+        return "model"
     return "recording"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import param
 
@@ -13,9 +14,17 @@ from dashboard.state.store import Store
 from dashboard.state.view import View
 from dashboard.state.work import Work
 from observers import ObserverError
-from observers._door import Plant, Rivals, parse_model
+from observers._door import Plant, Rivals, is_script, parse_model, parse_script
 
 Reader = Callable[[str | None], Plant]
+
+
+def _read_pasted(text: str, use: str | None) -> Plant:
+    if not is_script(text):
+        raise ObserverError(
+            "pasted text", "is no script that defines a plant. Paste a single matrix into one of its cells."
+        )
+    return parse_script(text, use)
 
 
 class Plants(Store):
@@ -38,6 +47,10 @@ class Plants(Store):
 
     def open(self, name: str, content: bytes) -> None:
         self._reader = partial(parse_model, name, content)
+        self.choose(None)
+
+    def paste(self, text: Any) -> None:
+        self._reader = partial(_read_pasted, str(text))
         self.choose(None)
 
     def choose(self, name: str | None) -> None:

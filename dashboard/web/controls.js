@@ -1,6 +1,7 @@
 // Draws the controls that dashboard/ui.py describes as native elements, and updates them in place.
 // Each builder returns an element with an update(spec) method. `link.send(id, value, phase)` reports an event.
 
+const LONGEST_PASTE = 3e6 // characters: more than the server reads, so it says so, but too few to break the connection
 const WIDEST_ENTRY = 30 // characters; the longest number has 13, so none hides its exponent
 
 function h(tag, properties = {}, ...children) {
@@ -33,6 +34,10 @@ function textInput(tag, commit) {
     commit(input.value)
   }
   return input
+}
+
+function pastedText(event) {
+  return event.clipboardData.getData("text").slice(0, LONGEST_PASTE)
 }
 
 // A labelled input with room for the cause of a refusal.

@@ -32,7 +32,7 @@ function buildMatrix(first, link) {
     input.onfocus = () => input.select()
     offerSlider(input, link, `${first.id}:select`, [i, j])
     input.onpaste = (event) => {
-      const text = event.clipboardData.getData("text")
+      const text = pastedText(event)
       if (!(first.formulas ? /=/ : SEVERAL_ENTRIES).test(text.trim())) return
       event.preventDefault()
       input.typing = false

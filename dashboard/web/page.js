@@ -21,8 +21,9 @@ function listenToKeysAndClipboard(root, link) {
     link.send("key", key)
   })
   document.addEventListener("paste", (event) => {
-    const text = event.clipboardData.getData("text")
-    if (text && !event.composedPath()[0].matches?.("input, textarea")) link.send("paste", text)
+    const text = pastedText(event)
+    const inField = event.composedPath()[0].matches?.("input:not([type=range], [type=checkbox]), textarea")
+    if (text && !inField && !root.querySelector("dialog[open]")) link.send("paste", text)
   })
 }
 

@@ -19,7 +19,8 @@ def run(*command, cwd):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_installed_outside_the_checkout_it_runs_and_serves(source, tmp_path, visit):
+def test_installed_outside_the_checkout_it_runs_and_serves(source, tmp_path, visit, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     project, home = tmp_path / "project", tmp_path / "environment"
     shutil.copytree(
         driving.ROOT, project, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "venv")

@@ -207,6 +207,22 @@ def test_one_screen_shows_everything_and_every_control_is_labelled_and_reachable
     assert lab.page.lines("error", OBSERVER) != before
 
 
+def test_a_script_on_the_clipboard_fills_the_plant_and_rivals_are_asked_about(visit):
+    page = visit(permissions=["clipboard-read", "clipboard-write"])
+
+    def paste(target, script):
+        page.page.evaluate("text => navigator.clipboard.writeText(text)", script)
+        target.click()
+        page.press("Control+v")
+
+    paste(page.cell("B", 1, 1), "k = 8; A = [0 1; -k/2 -3]; C = [0 2]")
+    assert [page.cell(*place).input_value() for place in (("A", 2, 2), ("C", 1, 2))] == ["-3", "2"]
+    assert "continuous" in page.text("notice")
+    paste(page.control("brand"), "A1 = -1; C1 = 1\nA2 = -2; C2 = 1")
+    page.click("plants.1")
+    assert page.cell("A", 1, 1).input_value() == "-2"
+
+
 def test_a_lecturers_own_lesson(page):
     task = {"text": "Be $fast$.", "goals": [{"metric": "slowest", "below": -30}]}
     page.upload(

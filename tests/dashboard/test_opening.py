@@ -47,6 +47,41 @@ def test_rival_plants_are_offered_and_none_is_guessed():
         page.send("notice.plants")
 
 
+@pytest.mark.parametrize(
+    "enter",
+    [
+        lambda page: page.send("system.B", {"text": SCRIPT}),
+        lambda page: page.send("paste", SCRIPT),
+        lambda page: page.upload("plant.m", SCRIPT.encode()),
+        lambda page: page.upload("plant.txt", SCRIPT.encode("utf-16")),
+    ],
+    ids=["into a cell", "anywhere", "opened", "opened as text"],
+)
+def test_a_script_fills_the_whole_plant_in_one_step_of_undo(enter):
+    page = Harness()
+    before = page.document
+    enter(page)
+    system = page.result.scenario.system
+    assert system["A"].tolist() == [[0, 1, 0], [-2, 0, 1], [0, 0, -1]]
+    assert (system["B"].tolist(), system["C"].tolist()) == ([[0], [0], [0.5]], [[1, 0, 0]])
+    page.send("undo")
+    assert page.document is before
+
+
+def test_a_broken_script_says_why_and_changes_nothing():
+    page = Harness()
+    before = page.document
+    page.send("system.A", {"text": SCRIPT.replace("k = 4;", "")})
+    assert "'k'" in page.notice
+    assert page.document is before
+
+
+def test_other_text_pasted_outside_a_field_is_told_where_to_go():
+    page = Harness()
+    page.send("paste", "[1 2; 3 4]")
+    assert "into one of its cells" in page.notice
+
+
 def test_the_preview_shows_what_was_understood_and_follows_the_time_unit():
     page = Harness()
     page.upload("millis.txt", MILLIS)
