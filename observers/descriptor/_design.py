@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from observers._base import arrays
+from observers._base import arrays, progress
 from observers._base.arrays import Array
 from observers._base.checks import Check, decide, show_all
 from observers._base.errors import ObserverError, guarded, unknown
@@ -16,14 +16,14 @@ from observers.descriptor import _lmi, _riccati_route, _wide
 from observers.descriptor._error import ErrorMap
 from observers.descriptor._family import Injection
 from observers.descriptor._judging import TYPED, Design, Found, judged, rate_check, show_norm
-from observers.descriptor._plant import Gains, Plant, Units
+from observers.descriptor._plant import Gains, Plant, Units, faintest
 
 SOLVERS = ("riccati", "lmi")
 _USABLE = 1e-4  # of the state: a gain whose rounding leaves more in the error gives way to a tamer one
 _SAME_NORM = 1e-7  # the share of the norm that a nonsingular T may cost
 _REACHED = 1e-6  # the share by which a norm may exceed the optimum and end the search
 _OPTIMAL = 1e-3  # the share by which a norm may exceed the optimum and still be called that
-_NO_NOISE = 1e-8  # of the noise that would enter the error with no gain: an optimum below this is zero
+_FAINT = 0.1  # of the faintest noise, weighted least: what those shares are taken of when the optimum is zero
 
 
 class _Candidate:
@@ -40,18 +40,27 @@ class _Candidate:
         amplified = error.only_rounded and error.leak.any()  # a typed miss of fixed T and R is not the solver's to mend
         return error.reliable and error.precision <= _USABLE and not amplified
 
-    def with_nonsingular_T(self, acceptable: Callable[[ErrorMap], bool]) -> ErrorMap:
-        nearby = (_Candidate(self.problem, G, self.error.edge) for G in self.problem.nudges(self.G))
-        return next((near for near in nearby if acceptable(near.error) and near.usable), self).error
+    def with_nonsingular_T(self, acceptable: Callable[[ErrorMap], bool], largest: float = 1.0) -> ErrorMap:
+        nearby = _candidates(self.problem, self.problem.nudges(self.G, largest), self.error.edge, acceptable)
+        return next((near for near in nearby if near.usable), self).error
 
 
-def _candidates(problem: Injection, gains: Iterable[Array | None], edge: float = 1.0) -> Iterator[_Candidate]:
+def _candidates(
+    problem: Injection, gains: Iterable[Array | None], edge: float = 1.0, acceptable: Callable[[ErrorMap], bool] = bool
+) -> Iterator[_Candidate]:
     """Those that make the error converge, both exactly and when the observer computes in doubles."""
     for G in gains:
-        if G is None or not np.isfinite(np.hstack(problem.gains(G))).all():
+        progress.report(0.7, "Verifying a gain")
+        if G is None:
             continue
         candidate = _Candidate(problem, G, edge)
-        if candidate.error.rounded_radius < 1 and candidate.error.stable:
+        error = candidate.error
+        if (
+            np.isfinite(np.hstack(error.gains)).all()
+            and error.rounded_radius < 1
+            and acceptable(error)
+            and error.stable
+        ):
             yield candidate
 
 
@@ -156,11 +165,7 @@ def for_h2(plant: Plant, T: Any, R: Any, solver: str) -> Found:
     solutions = _riccati_h2(problem, Cs)
     first, least = next(solutions, (None, np.inf))
     gains = by_lmi[::-1] if solver == "lmi" else chain([first], (G for G, _ in solutions))
-    # Nothing is a share of zero, so such an optimum is measured by the noise that would enter with no gain.
-    unhindered = float(np.linalg.norm(Cs) * np.linalg.norm(np.vstack(noise)))
-    if least <= _NO_NOISE * unhindered:
-        least = 0.0
-    measure = least or _OPTIMAL * unhindered
+    measure = least + _FAINT * faintest(Cs) * faintest(np.vstack(noise))
     tried = []
     for chosen in _candidates(problem, gains):
         tried.append(chosen)
@@ -171,11 +176,16 @@ def for_h2(plant: Plant, T: Any, R: Any, solver: str) -> Found:
         if not tried:
             raise _nothing_found(solver)
         chosen = _best(tried, lambda error: error.h2_norm)
-    error = chosen.with_nonsingular_T(lambda near: near.h2_norm <= chosen.error.h2_norm + _SAME_NORM * measure)
-    return Found(error, _optimality(error.h2_norm, least, _OPTIMAL * (least or unhindered), solver))
+    bound = chosen.error.h2_norm + _SAME_NORM * measure
+    # At an optimum the norm grows with the square of a change.
+    error = chosen.with_nonsingular_T(lambda near: near.h2_norm <= bound, _SAME_NORM**0.5)
+    return Found(error, _optimality(error.h2_norm, least, _OPTIMAL * measure, solver))
 
 
 def _optimality(norm: float, least: float, allowance: float, solver: str) -> Check:
+    if np.isnan(least):
+        doubt = "the noises and weights differ too much in size to show that it is the least in double precision"
+        return Check("H2 optimal", "undecided", f"The error converges, with H2 norm {show_norm(norm)}, but {doubt}.")
     cause = "try the riccati solver" if solver == "lmi" else "its gains are too large for double precision"
     return decide(
         "H2 optimal",

@@ -8,17 +8,18 @@ from functools import cached_property
 import flint
 import numpy as np
 
-from observers._base import arrays, equations, precise, structure
+from observers._base import arrays, precise, structure
 from observers._base.arrays import Array
 from observers._base.precise import exact
-from observers.descriptor import _wide
-from observers.descriptor._plant import Gains, Plant
+from observers.descriptor import _riccati_route, _wide
+from observers.descriptor._plant import Gains, Plant, faintest
 
 _ROUND_OFF = 1e-12  # of its terms: a miss of T E + R C = I that no gains in doubles can be sure to avoid
 _NEGLIGIBLE = 1e-6  # of the state: the error that such a miss may cause without a word
 _SMALL = 1e-3  # and the error it may cause and still count as round-off
 _NUDGE = 1e-14  # some tens of roundings
-_STEADY = 1e-5  # how far that nudge may move a variance for doubles to be believed
+_CLEAR = 0.1  # of its distance from the edge: how far that nudge may move the spectral radius
+_STEADY = 1e-5  # how far that nudge may move a norm for doubles to be believed
 
 
 class ErrorMap:
@@ -54,12 +55,23 @@ class ErrorMap:
     def _steady_in_doubles(self) -> bool:
         maps = [self._in_doubles(pattern) / self.edge for pattern in (None, 0)]
         first, second = (np.abs(np.linalg.eigvals(M)).max() for M in maps)
-        if not abs(first - second) <= 0.01 * abs(1 - first):
+        if not abs(first - second) <= _CLEAR * abs(1 - first):
             return False
         if first >= 1:
             return True
-        first, second = (np.trace(equations.lyapunov(M, np.eye(len(M)), True)) for M in maps)
-        return bool(abs(first - second) <= _STEADY * first)
+        unit = np.eye(len(maps[0]))
+        first, second = (_riccati_route.h2_norm(M, unit, unit) for M in maps)
+        if not abs(first - second) <= _STEADY * first:
+            return False
+        noise, weights = self._weighting()
+        first, second = (_riccati_route.h2_norm(M * self.edge, noise, weights) for M in maps)
+        nothing = faintest(weights) * faintest(self.plant.units.forcing(self.plant.Bw))  # measures a norm of zero
+        return abs(first - second) <= _STEADY * (first + nothing)
+
+    def _weighting(self) -> tuple[Array, Array]:
+        """T Bw and Cs in natural units."""
+        states = self.plant.units.states
+        return self.gains.T @ self.plant.Bw / states[:, None], self.plant.Cs * states
 
     @cached_property
     def exact_M(self) -> precise.Exact:
@@ -116,8 +128,8 @@ class ErrorMap:
             return np.full((len(seen),) * 2, np.inf)
         M = self._in_doubles().T if transposed else self._in_doubles()
         units = 1 / self.plant.units.states if transposed else self.plant.units.states
-        noise = noise / units[:, None]
-        return np.asarray((seen * units) @ equations.lyapunov(M / rate, noise @ noise.T, True) @ (seen * units).T)
+        weights = seen * units
+        return np.asarray(weights @ _riccati_route.covariance(M / rate, noise / units[:, None]) @ weights.T)
 
     def envelope(self, rate: float) -> float | None:
         """The c of |e(k)| <= c rate^k |e(0)|: the root of the condition of the P = I + M' P M / rate^2 of Lemma 2."""

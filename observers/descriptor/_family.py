@@ -7,9 +7,8 @@ R = X2 + Y N2. Then T A - L C = X1 A - G [C; N1 A] for G = [L, -Y], and the nois
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
-from observers._base import arrays, structure
+from observers._base import arrays, precise, structure
 from observers._base.arrays import Array
 from observers._base.cache import remembered
 from observers._base.checks import show_all
@@ -20,7 +19,7 @@ from observers.descriptor._ranks import Reduced, blurred, product, reduce
 _CANCELLED = 1e-15  # of its terms: what is left of an entry of T or R that should be zero
 _DUST = 1e-14  # of its row: an entry of a computed T or R that must not pass for a sensor's link to a mode
 _WEAK = 1e-8  # a singular value of T this far below the largest is filled in
-_NUDGES = (1e-2, 1e-4, 1e-6, 3e-8, 1e-9)
+_NUDGES = (1e-2, 1e-4, 1e-6, 3e-8, 1e-9)  # the changes of T to try, as shares of its size
 
 
 @remembered(8)
@@ -91,7 +90,7 @@ class Injection:
         """Its fixed eigenvalues are those that no T, R and L can move."""
         return structure.split(self.F, self.H)
 
-    def nudges(self, G: Array) -> list[Array]:
+    def nudges(self, G: Array, largest: float) -> list[Array]:
         """Proposition 1: nearby gains with a nonsingular T, largest change first; none if T already is.
 
         [T R; N1 N2] is invertible, so N1 is one-to-one on the kernel of T and Y can fill that kernel in.
@@ -106,8 +105,9 @@ class Injection:
         if not weak.any():
             return []
         # The signs of singular vectors are an accident of round-off, so a fixed matrix pairs them.
-        pairing = left[:, weak].T @ np.random.default_rng(0).standard_normal((n, n)) @ right[weak].T
-        Y = left[:, weak] @ linalg.polar(pairing)[0] @ np.linalg.pinv(self.N[:, :n] @ right[weak].T)
+        irregular = precise.nudged(np.ones((n, n)), 1, 0) - 1
+        turn, _, back = np.linalg.svd(left[:, weak].T @ irregular @ right[weak].T)
+        Y = left[:, weak] @ turn @ back @ np.linalg.pinv(self.N[:, :n] @ right[weak].T)
         Y *= scale / np.linalg.norm(Y @ self.N[:, :n])
         change = np.hstack([np.zeros((n, len(self.plant.C))), Y])
-        return [G - size * change for size in _NUDGES]
+        return [G - size * change for size in _NUDGES if size <= largest]

@@ -68,7 +68,7 @@ def judged(found: Found, fed_back: bool = False) -> Design:
 def _stability(error: ErrorMap) -> Check:
     if error.reliable:
         return structure.stability(error.eigenvalues, True, "TA - LC")
-    reason = "Round-off moves the eigenvalues of TA - LC too far to tell whether the error converges."
+    reason = "The last digits of the gains change the error too much to certify it in double precision."
     return Check("stable", "undecided", reason)
 
 

@@ -97,12 +97,12 @@ def _with_recording(outcome: Outcome, scenario: Scenario, design: Design) -> Out
     assert scenario.data
     observer = _observer(scenario, design)
     run = recording.replay(observer, scenario.data)
-    residuals = observer._surprises(run)
-    outcome = replace(outcome, trajectory=run, error_poles=design.eigenvalues, time_invariant=True, residuals=residuals)
-    if len(run.y) < 2 or not np.isnan(run.y).any():
-        return outcome
-    guesses = observer._guess_check(run)
-    return replace(outcome, evidence=(observer._gap_check(run),), premises=(guesses,) if guesses else ())
+    evidence = [observer._model_check(scenario.data, scenario.dt)]
+    premises: list[Check] = []
+    if len(run.y) > 1 and np.isnan(run.y).any() and design.verdict.status != "fails":
+        evidence.insert(0, observer._gap_check(run))
+        premises += observer._guess_checks(run)
+    return replace(outcome, trajectory=run, evidence=tuple(evidence), premises=tuple(premises))
 
 
 def _with_simulation(outcome: Outcome, scenario: Scenario, found: Found, loop: Loop | None) -> Outcome:

@@ -1,17 +1,22 @@
-"""The observer on measurements, and what missing ones do to its error."""
+"""The observer on measurements, and the checks of a recording: its gaps, and whether the model explains it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from observers._base import arrays, gaps, limits
+from observers._base import arrays, gaps, limits, probe
 from observers._base.arrays import Array
 from observers._base.checks import Check
 from observers._base.experiment import Trajectory
+from observers._base.recording import Recording
 from observers._base.stepping import Stepper, present
 from observers.descriptor._judging import Design
+from observers.descriptor._pencil import pencil
 from observers.descriptor._plant import Plant
 from observers.descriptor._ranks import blurred, product, reduce
+
+_CANCELLED = 1e-9  # of an output's fast part: a remainder this small is round-off, whose pattern means nothing
 
 
 class Observer(Stepper):
@@ -43,11 +48,22 @@ class Observer(Stepper):
         self.innovation = y - self._plant.C @ self._xhat
         return self._xhat
 
-    def _surprises(self, run: Trajectory) -> Array:
-        """Each output less its prediction. This tests the model even where R makes y - C xhat zero whatever y is."""
-        pushes = run.xhat[:-1] @ self._plant.A.T + run.u[:-1] @ self._B.T
-        later = run.y[1:] - pushes @ self._from_push.T - run.u[1:] @ self._from_input.T
-        return np.where(self._guessed, run.innovations, np.vstack([run.innovations[:1], later]))
+    def _model_check(self, data: Recording, dt: float) -> Check:
+        """R can make y - C xhat zero whatever the data are, so the slow part is tested as an ordinary plant.
+
+        The fast part of y follows from the inputs alone, and is taken off first.
+        """
+        system = pencil(self._plant.E, self._plant.A)
+        slow = len(system._J)
+        seen = product(blurred(self._plant.C, 0), blurred(system._basis, 1))[0]
+        unrecorded = np.full((max(system.index - 1, 0), len(self._B)), np.nan)
+        fast = system._fast(np.vstack([data.u @ self._B.T, unrecorded])) @ seen[:, slow:].T
+        J, B, C = system._J, system._S[:slow] @ self._B, seen[:, :slow]
+        if not slow:  # one state that nothing moves or sees
+            J, B, C = np.zeros((1, 1)), np.zeros((1, B.shape[1])), np.zeros((len(C), 1))
+        rest = data.y - fast
+        rest[np.abs(rest) <= _CANCELLED * np.abs(fast)] = 0
+        return probe.check(J, B, C, None, dt, replace(data, y=rest))
 
     def _gap_check(self, run: Trajectory) -> Check:
         """e+ = (T A + R[:, missing next] (C predicted)[missing next] - L[:, present] C[present]) e."""
@@ -60,16 +76,16 @@ class Observer(Stepper):
         maps = (design.T + design.R @ (following * self._from_push)) @ plant.A - design.L @ (~now * plant.C)
         return gaps.check(plant.units.state_map(maps), kinds, run.time)
 
-    def _guess_check(self, run: Trajectory) -> Check | None:
+    def _guess_checks(self, run: Trajectory) -> list[Check]:
         """A stand-in that the equations do not determine pushes the error by the state's own size."""
         guesses = np.isnan(run.y[1:]) & self._guessed & self._design.R.any(axis=0)
         if not guesses.any():
-            return None
+            return []
         reason = (
             f"The plant is not causal, so its equations cannot predict a missing sample: {int(guesses.sum())} were "
             f"guessed, the last at t = {run.time[1:][guesses.any(axis=1)][-1]:.6g}, and each disturbs the estimate."
         )
-        return Check("gaps predictable", "fails", reason)
+        return [Check("gaps predictable", "fails", reason)]
 
 
 def _prediction(plant: Plant, B: Array) -> tuple[Array, Array, Array]:

@@ -10,6 +10,12 @@ from observers._base.arrays import Array
 from observers._base.scaling import Term
 
 
+def faintest(M: Array) -> float:
+    """The size of the smallest row or column that is more than round-off."""
+    sizes = np.concatenate([np.abs(M).max(axis=0), np.abs(M).max(axis=1)])
+    return float(sizes[sizes > 1e-15 * sizes.max()].min(initial=arrays.size_of(M)))
+
+
 class Gains(NamedTuple):
     T: Array
     R: Array

@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from observers._base import progress
 from observers._base.arrays import Array
 
 BLUR = 1e-13  # a thousand times round-off, so that data which were themselves computed keep their rank
@@ -70,6 +71,8 @@ def reduce(stack: Array) -> Reduced:
     rows: list[int] = []
     columns: list[int] = []
     while len(rows) < min(height, width):
+        if len(rows) % 32 == 31:
+            progress.report(len(rows) / height, "Analysing the equations")
         sizes = np.abs(work[0, :, :width]) * open_entries
         largest = sizes.max()
         if not largest > 0:

@@ -6,10 +6,11 @@ from contextlib import suppress
 import numpy as np
 from scipy import linalg
 
-from observers._base import arrays, equations, placement, structure
+from observers._base import arrays, placement, progress, structure
 from observers._base.arrays import Array
 from observers._base.errors import quiet
 from observers.descriptor import _wide
+from observers.descriptor._plant import faintest
 
 Noise = tuple[Array, Array]  # B and D of e+ = (F - G H) e + (B - G D) w
 
@@ -18,12 +19,14 @@ _FINEST = 1e-10  # for the optimum itself
 _SETTLING = (1e-4, 3e-7)  # among equally good gains round-off chooses to 1e-16 / trace^2, so these are tried first
 _TAMER = (3e-7, 1e-4, 1e-2, 1.0)  # for optima whose gains doubles cannot hold; the first is the least they can feel
 _DEGENERATE = 1e-8  # a variance of the innovation, beside the disturbance's, below which gains are equally good
+_UNFELT = 1e-2  # of the norm: a trace that adds this much in squares has not steered the gain
 _HEWER_STEPS = 60
 _HEWER_GAIN = 1e-10  # the share of the variance below which another step is not worth taking
 
 
 def _kalman(F: Array, H: Array, B: Array, D: Array) -> Array | None:
     """A stabilising gain in doubles, or None."""
+    progress.report(0.2, "Solving the Riccati equation")
     R = arrays.symmetric(D @ D.T)
     with suppress(np.linalg.LinAlgError, ValueError), quiet():
         P = linalg.solve_discrete_are(F.T, H.T, arrays.symmetric(B @ B.T), R, s=B @ D.T)
@@ -46,7 +49,7 @@ def decay_gains(F: Array, H: Array, noise: Noise, rate: float) -> Iterator[Array
     system = (F / rate, H / rate, *noise)
     if not _is_small(H, _wide.ALWAYS) and (G := _kalman(*system)) is not None:
         yield G
-    if _is_small(H, _wide.AT_NEED) and (found := _wide.kalman(*system, F[:0])):
+    if _is_small(H, _wide.AT_NEED) and (found := _wide.kalman(*system)):
         yield found.G
     if not _is_small(H, _wide.ALWAYS):
         fixed = structure.split(F, H).fixed
@@ -57,12 +60,12 @@ def decay_gains(F: Array, H: Array, noise: Noise, rate: float) -> Iterator[Array
 def h2_gains(F: Array, H: Array, noise: Noise, even: Noise, Cs: Array) -> Iterator[tuple[Array, float]]:
     """Gains that minimise the error's covariance, and so its H2 norm for every Cs, in the order to try them.
 
-    Each comes with the least norm that a Riccati equation has promised so far.
+    Each comes with the least norm, which its rounding or a larger trace of noise may miss. That is NaN if the
+    plant is too large for many digits and its noises too far apart for doubles.
     """
-    both = np.vstack(noise)
-    largest = arrays.size_of(both)
-    sizes = np.concatenate([np.abs(both).max(axis=0), np.abs(both).max(axis=1)])
-    smallest = sizes[sizes > 1e-15 * largest].min(initial=largest)
+    largest = arrays.size_of(np.vstack(noise))
+    smallest = faintest(np.vstack(noise))
+    disturbances = noise[0].shape[1]
 
     def traced(trace: float) -> Noise:
         return np.hstack([noise[0], trace * even[0]]) / largest, np.hstack([noise[1], trace * even[1]]) / largest
@@ -70,13 +73,20 @@ def h2_gains(F: Array, H: Array, noise: Noise, even: Noise, Cs: Array) -> Iterat
     if not _is_small(H, _wide.ALWAYS):
         starts = (_kalman(F, H, *traced(share * largest)) for share in _TAMER)
         if (G := next((G for G in starts if G is not None), None)) is not None:
-            G, P = _descend(F, H, *traced(_TAMER[0] * largest), G)
-            yield G, largest * float(np.sqrt(np.abs(np.trace(Cs @ P @ Cs.T))))
-    if not _is_small(H, _wide.AT_NEED) or not (best := _wide.kalman(F, H, *traced(_FINEST * smallest), Cs)):
+            B, D = traced(_TAMER[0] * largest)
+            G = _descend(F, H, B, D, G)
+            real, trace = (largest * h2_norm(F - G @ H, part, Cs) for part in np.hsplit(B - G @ D, [disturbances]))
+            if trace <= _UNFELT * (real + faintest(Cs) * smallest):
+                yield G, real
+            elif not _is_small(H, _wide.AT_NEED):
+                yield G, np.nan
+    if not _is_small(H, _wide.AT_NEED):
+        return
+    if not (best := _wide.kalman(F, H, *traced(_FINEST * smallest), Cs, disturbances)):
         return
 
     def solved(traces: Iterable[float]) -> Iterator[tuple[Array, float]]:
-        solutions = (_wide.kalman(F, H, *traced(trace), Cs) for trace in traces)
+        solutions = (_wide.kalman(F, H, *traced(trace)) for trace in traces)
         return ((found.G, largest * best.norm) for found in solutions if found)
 
     if not np.linalg.eigvalsh(best.innovation)[0] > _DEGENERATE:
@@ -85,15 +95,25 @@ def h2_gains(F: Array, H: Array, noise: Noise, even: Noise, Cs: Array) -> Iterat
     yield from solved(share * largest for share in _TAMER)
 
 
-def _descend(F: Array, H: Array, B: Array, D: Array, G: Array) -> tuple[Array, Array]:
-    """Hewer's iteration, and the covariance it ends at. From an accurate solution it stops at once."""
+def covariance(M: Array, noise: Array) -> Array:
+    """Of e+ = M e + noise w, in doubles. M is in natural units already, and its round-off must not be scaled up."""
+    progress.report(0.5, "Solving a Lyapunov equation")
+    with quiet():
+        return arrays.symmetric(linalg.solve_discrete_lyapunov(M, noise @ noise.T))
+
+
+def h2_norm(M: Array, noise: Array, Cs: Array) -> float:
+    return float(np.sqrt(np.abs(np.trace(Cs @ covariance(M, noise) @ Cs.T))))
+
+
+def _descend(F: Array, H: Array, B: Array, D: Array, G: Array) -> Array:
+    """Hewer's iteration. From an accurate solution it stops at once."""
     for _ in range(_HEWER_STEPS):
-        noise = B - G @ D
-        P = equations.lyapunov(F - G @ H, noise @ noise.T, True)
+        P = covariance(F - G @ H, B - G @ D)
         S = H @ P @ H.T + D @ D.T
         better = np.linalg.lstsq(S, H @ P @ F.T + D @ B.T, rcond=1e-16)[0].T
         gain = np.trace((better - G) @ S @ (better - G).T)
         if not gain > _HEWER_GAIN * np.trace(P) or not structure.is_stable(F - better @ H, True):
             break
         G = better
-    return G, P
+    return G

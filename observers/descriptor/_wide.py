@@ -15,7 +15,7 @@ Wide: TypeAlias = Any  # a flint.arb_mat, whose product is *
 
 ALWAYS = 12  # states up to which many digits cost a few milliseconds
 AT_NEED = 32  # and up to which they cost about a second
-_BITS = 512  # variances 1e50 apart, squared, leave 50 digits
+_BITS = 384  # variances 1e45 apart, squared, leave 25 digits
 _DOUBLINGS = 56  # 2^56 steps outlast any mode that a double can tell from the unit circle
 _SPENT = 1e-80  # the squared size of a transition that can add nothing more
 
@@ -36,43 +36,52 @@ def _squared_size(M: Wide) -> float:
     return float((M * M.transpose()).trace())
 
 
-def covariance(M: precise.Exact, noise: precise.Exact, seen: Array | None = None) -> Array:
+def _summed(M: Wide, noise: Wide, seen: Array) -> Array:
+    P = noise * noise.transpose()
+    weights = _wide(seen)
+    for _ in range(_DOUBLINGS):
+        P = (P + M * P * M.transpose()).mid()
+        M = (M * M).mid()
+        size = _squared_size(M)
+        if size < _SPENT:
+            return _rounded(weights * P * weights.transpose())
+        if size == np.inf:
+            break
+    return np.full((len(seen),) * 2, np.inf)
+
+
+def covariance(M: precise.Exact, noise: precise.Exact, seen: Array) -> Array:
     """The covariance of ``seen`` e for e+ = M e + noise w. It is infinite unless M is stable."""
     with precise.bits(_BITS):
-        power = flint.arb_mat(M)
-        P = flint.arb_mat(noise * noise.transpose())
-        weights = _wide(np.eye(M.nrows()) if seen is None else seen)
-        for _ in range(_DOUBLINGS):
-            P = (P + power * P * power.transpose()).mid()
-            power = (power * power).mid()
-            size = _squared_size(power)
-            if size < _SPENT:
-                return _rounded(weights * P * weights.transpose())
-            if size == np.inf:
-                break
-    return np.full((weights.nrows(),) * 2, np.inf)
+        return _summed(flint.arb_mat(M), flint.arb_mat(noise), seen)
 
 
 class Filter(NamedTuple):
     G: Array
-    norm: float  # the RMS of ``seen`` e
     innovation: Array  # the covariance of H e + D w
+    norm: float
 
 
-def kalman(F: Array, H: Array, B: Array, D: Array, seen: Array) -> Filter | None:
-    """The G that minimises the covariance of e+ = (F - G H) e + (B - G D) w, or None if no G stabilises."""
+def kalman(F: Array, H: Array, B: Array, D: Array, seen: Array | None = None, real: int = 0) -> Filter | None:
+    """The G that minimises the covariance of e+ = (F - G H) e + (B - G D) w, or None if no G stabilises.
+
+    ``norm`` is the H2 norm from the first ``real`` entries of w to ``seen`` e, before G is rounded.
+    """
     with precise.bits(_BITS):
+        dynamics, sensors = _wide(F), _wide(H)
         try:
-            G, P, S = _doubled(*map(_wide, (F, H, B, D)))
+            G, S = _doubled(dynamics, sensors, _wide(B), _wide(D))
         except ZeroDivisionError:
             return None
-        weights = _wide(seen)
-        found = Filter(_rounded(G), abs(float((weights * P * weights.transpose()).trace())) ** 0.5, _rounded(S))
+        variance = 0.0
+        if seen is not None:
+            variance = np.trace(_summed(dynamics - G * sensors, _wide(B[:, :real]) - G * _wide(D[:, :real]), seen))
+        found = Filter(_rounded(G), _rounded(S), abs(variance) ** 0.5)
     return found if np.isfinite(found.G).all() and np.isfinite(found.innovation).all() else None
 
 
-def _doubled(F: Wide, H: Wide, B: Wide, D: Wide) -> tuple[Wide, Wide, Wide]:
-    """The structure-preserving doubling algorithm: the gain and the covariances of error and innovation."""
+def _doubled(F: Wide, H: Wide, B: Wide, D: Wide) -> tuple[Wide, Wide]:
+    """The structure-preserving doubling algorithm: the gain and the innovation's covariance."""
     R = D * D.transpose()
     cross = D * B.transpose()
     explained = _solve(R, cross).transpose()  # the part of the noise that the measurements reveal
@@ -89,5 +98,5 @@ def _doubled(F: Wide, H: Wide, B: Wide, D: Wide) -> tuple[Wide, Wide, Wide]:
         step = (step * damped).mid()
         if _squared_size(step) < _SPENT:
             S = H * P * H.transpose() + R
-            return _solve(S, H * P * F.transpose() + cross).transpose(), P, S
+            return _solve(S, H * P * F.transpose() + cross).transpose(), S
     raise ZeroDivisionError("the covariance is unbounded")

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import control
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -41,11 +42,13 @@ def natural_sizes(system):
     return np.exp(np.linalg.lstsq(fit, -np.log(rows[i, j]))[0][: rows.shape[1]])
 
 
-def noise_size(system):
-    """Roughly what one step of the disturbance does to Cs x: the measure for an optimum that is zero."""
+def no_noise(system):
+    """The norm that stands for an optimum of zero: a millionth of the faintest noise, or round-off in the largest."""
     sizes = natural_sizes(system)
     equations = (np.abs(system["E"]) + np.abs(system["A"])) @ sizes
-    return np.abs(system["Cs"] * sizes).max() * np.abs(system["Bw"] / equations[:, None]).max()
+    weights = np.abs(system["Cs"] * sizes).max(axis=0)
+    noise = np.abs(system["Bw"] / equations[:, None]).max(axis=1)
+    return 1e-6 * weights.min() * noise.min() + 1e-14 * weights.max() * noise.max()
 
 
 def assert_claims_hold(result):
@@ -66,7 +69,7 @@ def assert_claims_hold(result):
         assert oracle.envelope_holds(system, design, design["envelope"], observer["rate"])
     if observer["method"] == "h2":
         least = oracle.least_h2_norm(system, design)
-        assert design["h2_norm"] <= least * 1.001 + 1e-9 * noise_size(system)
+        assert design["h2_norm"] <= least * 1.001 + no_noise(system)
     if observer["K"] is not None:
         assert oracle.loop_is_stable(system, design, n + len(design["controller_eigenvalues"]))
 
@@ -102,7 +105,7 @@ def assert_same_in_other_units(system, observer, units):
     assert_allclose(natural(back), natural(first.design), atol=1e-4 * np.abs(natural(first.design)).max())
     if "K" in keys:
         assert_allclose(back["K"] * sizes, first.design["K"] * sizes, atol=1e-4 * np.abs(back["K"] * sizes).max())
-    assert_allclose(second.design["h2_norm"], first.design["h2_norm"], rtol=1e-4, atol=1e-9 * noise_size(system))
+    assert_allclose(second.design["h2_norm"], first.design["h2_norm"], rtol=1e-4, atol=no_noise(system))
 
 
 @kinds
@@ -110,7 +113,10 @@ def assert_same_in_other_units(system, observer, units):
 @given(randoms)
 def test_a_green_verdict_survives_exact_arithmetic(kind, random):
     system = oracle.ugly_system(random, kind)
-    result = outcome(oracle.Units.drawn(random, system).convert(system), drawn_observer(random))
+    system = oracle.Units.drawn(random, system).convert(system)
+    if random.random() < 0.3:  # the defaults then make noises and weights of wildly different sizes
+        del system["Bw"], system["Cs"]
+    result = outcome(system, drawn_observer(random))
     if not isinstance(result, ObserverError):
         assert_claims_hold(result)
 
@@ -297,3 +303,47 @@ def test_a_gap_that_a_non_causal_plant_cannot_bridge_is_not_called_harmless():
     assert result.error_norm[15] > 1
     assert not result.verdict.holds
     assert with_gaps(document, True).verdict.holds
+
+
+def test_a_non_causal_model_is_tested_against_the_inputs_that_follow():
+    system = {"E": [[0, 1], [0, 0]], "A": np.eye(2), "B": [[0], [1]], "C": [[1, 0]]}
+    document = {"lab": "descriptor", "system": system, "observer": {"method": "decay", "rate": 0.5}}
+    u = np.sin(np.arange(200)[:, None])
+    assert observers.run(document, observers.Recording(-np.sin(np.arange(1, 201)), u=u)).verdict.holds
+    assert observers.run(document, observers.Recording(-u, u=u)).verdict.status == "fails"
+
+
+def ladder(sections):
+    """RC sections in farads and ohms, by backward Euler, with every branch current measured."""
+    random = np.random.default_rng(0)
+    capacitance = np.diag(10 ** random.uniform(-11, -8, sections))
+    resistance = np.diag(10 ** random.uniform(2, 4, sections))
+    drop = np.eye(sections, k=-1) - np.eye(sections)
+    E = np.block([[capacitance, 1e-6 * drop.T], [0 * drop, 0 * drop]])
+    A = np.block([[capacitance, 0 * drop], [drop, -resistance]])
+    return E, A, np.eye(2 * sections)[sections:]
+
+
+@pytest.mark.parametrize("sections", [4, 8, 25])
+def test_a_long_ladder_in_si_units(sections):
+    E, A, C = ladder(sections)
+    assert descriptor.pencil(E, A).admissible
+    assert descriptor.decay(E, A, C, 0.9).verdict.holds
+    Bw = np.diag(np.abs(A).max(axis=1))
+    design = descriptor.h2(E, A, C, Bw)
+    assert design.verdict.holds
+    noise = design.T @ Bw
+    P = control.dlyap(design.T @ A - design.L @ C, noise @ noise.T)
+    assert_allclose(design.h2_norm, np.trace(P) ** 0.5, rtol=1e-6)
+
+
+@pytest.mark.parametrize("observer", [{"method": "h2"}, {"method": "decay", "rate": 0.7}])
+def test_a_recording_tests_the_model_even_where_the_innovation_is_zero(observer):
+    run = {"steps": 400, "input": ["2*step(t - 3) + sin(3*t)"], "measurement_noise": 0.01}
+    document = edited("descriptor/circuit", observer=observer, run=run)
+    right = observers.run(document)
+    A = right.scenario.system["A"].copy()
+    A[:2, :2] = [[0.8, -0.5], [0.5, 0.8]]
+    wrong = observers.run(edited("descriptor/circuit", observer=observer, run=run, system={"A": A}))
+    assert observers.run(document, observers.Recording(right.y, u=right.u)).verdict.holds
+    assert not observers.run(document, observers.Recording(wrong.y, u=wrong.u)).verdict.holds
