@@ -7,8 +7,9 @@ condition but not refute it, so every witness is confirmed in fractions. If one 
 in doubt decided that way.
 """
 
+from contextlib import suppress
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -46,12 +47,18 @@ def conditions(A: Any, C: Any, block: int | None = None, *, budget: int = BUDGET
     """Decide the conditions at ``block``. Past ``budget`` (sets tried x states^2) they are ``undecided``."""
     A, C, _ = _plant.matrices(A, C)
     block = default_block(len(A)) if block is None else arrays.integer("block", block, 1, limits.BLOCK)
-    found, exhausted = _search(A, C, min(_LONGEST, max(block, 2 * len(A) + 6)), block, arrays.integer("budget", budget))
+    budget = arrays.integer("budget", budget)
+    found = _at_block(A, C, block, budget)
+    if found.pathwise.status == "undecided":
+        found = replace(found, pathwise=_pathwise_alone(A, C, block, budget) or found.pathwise)
+    return deepcopy(found)  # the witnesses are remembered, and users may edit them
+
+
+def _at_block(A: Array, C: Array, block: int, budget: int) -> Conditions:
+    found, exhausted = _search(A, C, min(_LONGEST, max(block, 2 * len(A) + 6)), block, budget)
     smallest = next((size for size, checks in enumerate(found, 1) if checks[2].holds), None)
     if block <= len(found):
-        return Conditions(
-            *deepcopy(found[block - 1]), smallest
-        )  # the witnesses are remembered, and users may edit them
+        return Conditions(*found[block - 1], smallest)
     limit = f"its budget of {budget:,} (sets x states²)" if exhausted else f"its limit of {_LONGEST} instants"
     checks = [Check(name, "undecided", f"The search ran past {limit} at block {len(found) + 1}.") for name in _NAMES]
     for i in (0, 2):  # what holds for a block holds for every longer one
@@ -77,6 +84,31 @@ def _search(A: Array, C: Array, longest: int, block: int, budget: int) -> tuple[
     return (sure + quick[len(sure) :], exhausted) if stopped else (sure, False)
 
 
+@remembered(64)
+def _pathwise_alone(A: Array, C: Array, block: int, budget: int) -> Check | None:
+    """Whole paths are far fewer than sets of instants, so this may finish where the joint search cannot."""
+    units = _units.natural(A, C).binary()
+    C = units.sensors(C)
+    with suppress(_ranks.OverBudgetError):
+        for exact in (False, True):
+            paths = _no_instants(units.dynamics(A), C, np.abs(C), budget, exact)
+            size = 0
+            while size < min(block, _LONGEST) and len(paths.masks):
+                progress.report(size / block, "Checking mode paths")
+                paths.extend(may_skip=False)
+                size += 1
+            check = _pathwise(paths, size)
+            if check.holds or (check.status == "fails" and size == block):
+                return check
+    return None
+
+
+def _no_instants(A: Array, starts: Array, sizes: Array, budget: float, exact: bool) -> Deficient:
+    """The start of a search over the rows of ``starts``, which is indexed by choice, output and state."""
+    rows = _ranks.Rows(A, starts.reshape(-1, len(A)), sizes.reshape(-1, len(A)), _ranks.Budget(budget))
+    return Deficient(rows, len(A), starts.shape[1], exact)
+
+
 def _one_search(A: Array, C: Array, longest: int, block: int, budget: int, exact: bool) -> tuple[list[_Checks], bool]:
     units = _units.natural(A, C).binary()
     A = units.dynamics(A)
@@ -85,13 +117,8 @@ def _one_search(A: Array, C: Array, longest: int, block: int, budget: int, exact
     first, second = C[pairs[:, 0]], C[pairs[:, 1]]
     # An entry that two modes share is one typed number, so its difference is zero with no round-off.
     sizes = (np.abs(first) + np.abs(second)) * (first != second)
-
-    def sets(starts: Array, sizes: Array) -> Deficient:
-        rows = _ranks.Rows(A, starts.reshape(-1, len(A)), sizes.reshape(-1, len(A)), _ranks.Budget(budget / 2))
-        return Deficient(rows, len(A), C.shape[1], exact)
-
-    single = sets(C, np.abs(C))
-    double = sets(first - second, sizes)
+    single = _no_instants(A, C, np.abs(C), budget / 2, exact)
+    double = _no_instants(A, first - second, sizes, budget / 2, exact)
     found: list[_Checks] = []
     try:
         for size in range(1, longest + 1):

@@ -18,6 +18,7 @@ NAME = "data determine the state"
 # broad that more than a hundredth of it exceeds the signal; of a given one, the data must at least outweigh it.
 _DEFAULT_PRIOR_SHARE = 0.01
 _GIVEN_PRIOR_SHARE = 0.5
+_DUST = 1e-9  # an entry this small, both within its state and beside that entry of a twin, is shown as zero
 _STRETCH = 2000  # instants searched for rows of full rank
 _EXACT_STRETCH = 62  # the same in fractions, whose digits grow with every instant
 _EXACT_BUDGET = 1_000_000
@@ -79,8 +80,9 @@ def _restarted(count: int, advice: str) -> Check:
 
 
 def _listed(states: Array) -> str:
-    sizes = np.abs(states).max(axis=0)
-    cleaned = np.where(np.abs(states) > 1e-9 * sizes, states, 0)  # round-off, beside the same state of a twin
+    sizes = np.abs(states)
+    dust = _DUST * np.minimum(sizes.max(axis=0), sizes.max(axis=1, keepdims=True))
+    cleaned = np.where(sizes > dust, states, 0)
     listed = " and ".join(f"({show_all(x)})" for x in cleaned[:3])
     return listed + (f" and {len(states) - 3} more" if len(states) > 3 else "")
 

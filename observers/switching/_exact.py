@@ -10,6 +10,7 @@ from observers._base.arrays import Array
 from observers.switching import _bank, _units
 
 _ROUND_OFF = 1e-12  # assumed relative error of a measurement
+_ARITHMETIC = 1e-3  # the error in a sum of products, against that of a measurement of the same size
 _GATE = 100.0  # multiples of the propagated round-off that still count as equal
 _NEW = 1e-9  # relative size of a row that tells something new
 _FAINT = 1e-12  # the same for a row that would otherwise contradict its path: above round-off, it may explain anything
@@ -173,7 +174,7 @@ class ExactTracker(_bank.ModeStepper):
         """Take in y = c x. A row that reaches a free direction fixes it; any other must agree, and trims round-off."""
         residual = y - np.vecdot(c, paths.x)
         spread = np.matvec(paths.P, c)
-        noise = 1 + (np.vecdot(np.abs(c), np.abs(paths.x)) / (scale or 1)) ** 2
+        noise = 1 + (_ARITHMETIC * np.vecdot(np.abs(c), np.abs(paths.x)) / (scale or 1)) ** 2
         variance = np.abs(np.vecdot(c, spread)) + noise
         gate = _GATE * _ROUND_OFF * scale
         if unsettled := paths.free.any():

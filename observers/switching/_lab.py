@@ -125,6 +125,8 @@ def _with_events(run: Trajectory, found: _methods.Estimated) -> Trajectory:
 def _compute(scenario: Scenario) -> Outcome:
     A, C = (scenario.system[key] for key in "AC")
     method = scenario.observer["method"]
+    # The run comes first, so that one past a limit is refused at once.
+    run, twins, series = _run(scenario) if scenario.run or scenario.data else (None, None, {})
     block = _methods.look_ahead(len(A), scenario.observer) + 1
     found = conditions(A, C, block)
     design: dict[str, Any] = {
@@ -132,7 +134,6 @@ def _compute(scenario: Scenario) -> Outcome:
         "block": block,
         "smallest_block": found.smallest_block,
     }
-    run, twins, series = _run(scenario) if scenario.run or scenario.data else (None, None, {})
     observer = run and run.found.observer
     if twins:
         design["candidates"] = twins.candidates

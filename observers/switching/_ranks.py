@@ -42,17 +42,40 @@ def _nudged(M: Array, sizes: Array, first_pattern: int) -> Array:
     return np.array([M, *(M + (precise.nudged(sizes, _NUDGE, first_pattern + k) - sizes) for k in _PATTERNS)])
 
 
-def reduced(kernels: Array, slack: Array, row: Array, error: float) -> tuple[Array, Array, Array]:
-    """Take a unit row out of the projectors ``kernels``, where it is clearly new. ``slack`` bounds their errors.
+@dataclass(frozen=True)
+class Kernels:
+    """Null spaces of several sets of rows, one per entry of the first axis.
 
-    Returns the projectors, their slack, and where the row was new. A row in doubt leaves a kernel too large.
+    ``spoil`` is the pseudo-inverse of a set's rows with each column times that row's error. Its size bounds the error
+    of the projector, however many rows went into it.
     """
-    direction = np.matvec(kernels, kernels @ row)
-    length = np.linalg.norm(direction, axis=1)
-    new = length > _CLEAR * (slack + error)
-    length = np.where(new, length, np.inf)
-    direction /= length[:, None]
-    return kernels - direction[:, :, None] * direction[:, None], slack + np.where(new, (slack + error) / length, 0), new
+
+    projectors: Array
+    spoil: Array
+    rank: Array
+
+    @classmethod
+    def whole(cls, n: int) -> "Kernels":
+        return cls(np.eye(n)[None], np.zeros((1, n, n)), np.zeros(1, int))
+
+    def __getitem__(self, index: Array) -> "Kernels":
+        return Kernels(self.projectors[index], self.spoil[index], self.rank[index])
+
+    def less(self, row: Array, error: float) -> "Kernels":
+        """With a unit row taken out wherever it is clearly new. A row in doubt leaves a null space too large."""
+        direction = np.matvec(self.projectors, self.projectors @ row)
+        length = np.linalg.norm(direction, axis=1)
+        slack = np.sqrt(np.einsum("kij,kij->k", self.spoil, self.spoil))
+        new = (length > _CLEAR * (slack + error)) & (self.rank < len(row))
+        length = np.where(new, length, np.inf)[:, None]
+        direction /= length
+        shares = -row @ self.spoil
+        shares[new, self.rank[new]] = error
+        return Kernels(
+            self.projectors - direction[:, :, None] * direction[:, None],
+            self.spoil + (direction / length)[:, :, None] * shares[:, None],
+            self.rank + new,
+        )
 
 
 class Rows:
@@ -116,13 +139,12 @@ class Rows:
 
     def clearly_span(self, picks: Iterable[Pick]) -> bool:
         """Whether doubles suffice to show that these rows have full rank."""
-        missing = len(self._A[0])
-        kernel, slack = np.eye(missing)[None], np.zeros(1)
+        n = len(self._A[0])
+        kernel = Kernels.whole(n)
         for t, index in picks:
             rows, errors = self.at(t)
-            kernel, slack, new = reduced(kernel, slack, rows[index], errors[index])
-            missing -= int(new[0])
-            if not missing:
+            kernel = kernel.less(rows[index], errors[index])
+            if kernel.rank[0] == n:
                 return True
         return False
 

@@ -1,29 +1,35 @@
 """The sets of instants at which some choice of sensors leaves a matrix short of full rank."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from observers._base.arrays import Array
 from observers.switching import _ranks
 
+_LOOKUP = 50  # the cost of asking for an exact decision that may be remembered, in the units of the budget
+
 
 @dataclass(frozen=True)
 class _Sets:
-    """A row per set: the projector on its null space with a bound on that one's error, and the rows behind it."""
+    """A row per set: its null space, and the rows behind it."""
 
-    kernels: Array
-    slack: Array
-    rank: Array
-    basis: Array  # the first ``rank`` entries are the instants and indices of independent rows
+    kernels: _ranks.Kernels
+    basis: Array  # the instants and indices of its independent rows, if the search is exact
     choices: Array  # for each instant, -1 if it is left out
 
     def __getitem__(self, index: Array) -> "_Sets":
-        return _Sets(*(getattr(self, field.name)[index] for field in fields(self)))
+        return _Sets(self.kernels[index], self.basis[index], self.choices[index])
 
     def choosing(self, choice: Array | int) -> "_Sets":
-        column = np.broadcast_to(choice, len(self.rank)).astype(np.int8)
-        return _Sets(self.kernels, self.slack, self.rank, self.basis, np.column_stack([self.choices, column]))
+        column = np.broadcast_to(choice, len(self.choices)).astype(np.int8)
+        return _Sets(self.kernels, self.basis, np.column_stack([self.choices, column]))
+
+
+def _joined(parts: list[_Sets]) -> _Sets:
+    tables = [(one.kernels.projectors, one.kernels.spoil, one.kernels.rank, one.basis, one.choices) for one in parts]
+    projectors, spoil, rank, basis, choices = map(np.concatenate, zip(*tables, strict=True))
+    return _Sets(_ranks.Kernels(projectors, spoil, rank), basis, choices)
 
 
 class Deficient:
@@ -36,50 +42,48 @@ class Deficient:
         self.rows = rows
         self._width = width
         self._exact = exact
-        self._sets = _Sets(
-            np.eye(n)[None], np.zeros(1), np.zeros(1, int), np.zeros((1, n, 2), np.int16), np.zeros((1, 0), np.int8)
-        )
+        self._sets = _Sets(_ranks.Kernels.whole(n), np.zeros((1, n, 2), np.int16), np.zeros((1, 0), np.int8))
         self.masks = np.zeros(1, np.int64)
 
     @property
     def choices(self) -> Array:
         return self._sets.choices
 
-    def extend(self) -> None:
+    def extend(self, may_skip: bool = True) -> None:
+        """Add an instant. Unless ``may_skip``, the sets that leave it out are not kept."""
         sets, t = self._sets, self.choices.shape[1]
         count = len(self.rows.at(t)[0])
-        self.rows.budget.spend(sets.kernels.size * (count + 1))
-        free = np.full(len(sets.rank), -1)  # a choice that adds nothing beats leaving the instant out
+        self.rows.budget.spend(sets.kernels.projectors.size * (count + 1))
+        free = np.full(len(sets.choices), -1)  # a choice that adds nothing beats leaving the instant out
         grown = []
         for choice in range(count // self._width):
             more = sets
             for index in range(choice * self._width, (choice + 1) * self._width):
                 more = self._with_row(more, t, index)
-            free[(more.rank == sets.rank) & (free < 0)] = choice
+            free[(more.kernels.rank == sets.kernels.rank) & (free < 0)] = choice
             grown.append(more)
-        n = sets.kernels.shape[1]
-        parts = [sets.choosing(free)]
-        parts += [more[(more.rank < n) & (free < 0)].choosing(choice) for choice, more in enumerate(grown)]
-        self._sets = _Sets(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(sets)))
+        n = sets.basis.shape[1]
+        parts = [sets.choosing(free) if may_skip else sets.choosing(free)[free >= 0]]
+        parts += [more[(more.kernels.rank < n) & (free < 0)].choosing(choice) for choice, more in enumerate(grown)]
+        self._sets = _joined(parts)
         self.masks = (self.choices >= 0) @ (np.int64(1) << np.arange(t + 1))
 
     def _with_row(self, sets: _Sets, t: int, index: int) -> _Sets:
         rows, errors = self.rows.at(t)
-        kernels, slack, new = _ranks.reduced(sets.kernels, sets.slack, rows[index], errors[index])
-        short = sets.rank < kernels.shape[1]
-        new &= short
-        if self._exact and errors[index]:
-            for i in np.flatnonzero(short & ~new):
-                self.rows.budget.spend(50)
-                known = [(when, which) for when, which in sets.basis[i, : sets.rank[i]].tolist()]
-                if self.rows.independent((*known, (t, index))):
-                    new[i] = True
-                    slack[i] = np.inf  # doubles did not see this row, so its set is decided exactly from here on
-        basis = sets.basis
-        if self._exact:
-            basis = basis.copy()
-            basis[new, sets.rank[new]] = t, index
-        return _Sets(kernels, slack, sets.rank + new, basis, sets.choices)
+        kernels = sets.kernels.less(rows[index], errors[index])
+        if not (self._exact and errors[index]):
+            return _Sets(kernels, sets.basis, sets.choices)
+        rank = sets.kernels.rank
+        for i in np.flatnonzero((kernels.rank == rank) & (rank < len(rows[index]))):
+            self.rows.budget.spend(_LOOKUP)
+            known = [(when, which) for when, which in sets.basis[i, : rank[i]].tolist()]
+            if self.rows.independent((*known, (t, index))):
+                kernels.rank[i] += 1
+                kernels.spoil[i] = 1  # doubles did not see this row, so they decide nothing more for its set
+        new = kernels.rank > rank
+        basis = sets.basis.copy()
+        basis[new, rank[new]] = t, index
+        return _Sets(kernels, basis, sets.choices)
 
     def picks(self, which: int) -> list[_ranks.Pick]:
         """The rows of one set."""

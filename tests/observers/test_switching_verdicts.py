@@ -174,6 +174,20 @@ def test_a_finely_sampled_chain_passes_the_journal_condition(step):
     assert observers.run(document).verdict.holds
 
 
+def test_pathwise_observability_is_decided_past_the_budget_of_the_joint_search():
+    A, C = switching_plant(np.random.default_rng(0), 8)
+    found = switching.conditions(A, C)
+    assert (found.pathwise.status, found.journal.status) == ("holds", "undecided")
+    A[:, 0] = C[:, :, 0] = 0
+    assert switching.conditions(A, C).pathwise.status == "fails"
+
+
+def test_a_large_plant_with_process_noise_is_not_lost_in_the_error_bounds():
+    A, C = switching_plant(np.random.default_rng(0), 60, 2, 10)
+    result = observers.run(scenario("known-mode", A, C, process_noise=0.01, measurement_noise=0.01))
+    assert result.verdict.holds
+
+
 def test_a_dependence_that_only_round_off_breaks_still_fails():
     quarter_turn = [[np.cos(np.pi / 2), 1], [-1, np.cos(np.pi / 2)]]
     assert trials.statuses(quarter_turn, SENSORS, 3) == trials.statuses([[0, 1], [-1, 0]], SENSORS, 3)
