@@ -16,6 +16,7 @@ from observers._scenario.fields import Field
 Use: TypeAlias = str | Mapping[str, str] | None
 
 _MOST_LISTED = 12
+_QUICKLY_PARSED = 20_000  # characters
 
 
 class Plant(dict[str, Any]):
@@ -54,6 +55,8 @@ def is_script(text: str) -> bool:
     """Whether text gives several matrices of a plant, rather than one value."""
     if text.count("=") < 2 and not re.search(r"\b(?:d?ss|StateSpace)\(", text):
         return False
+    if len(text) > _QUICKLY_PARSED:  # it is asked on every edit
+        return len(set(re.findall(r"\b([ABC])[ \t]*=(?!=)", text))) > 1
     try:
         workspace = matrix_text.workspace("system", text)
         found = [(one.variables["A"], one.variables["C"]) for one in candidates.find(workspace)]

@@ -138,6 +138,7 @@ def test_the_mass_and_spring_from_every_source(text):
         ("0.1*[0,5 1]", [[0.05, 0.1]]),
         (r"\begin{bmatrix} 1,234.5 & 2 \end{bmatrix}", [[1234.5, 2]]),
         ("[1\t- 2]", [[1, -2]]),
+        ("[0 Pi]", [[0, np.pi]]),
         ("2*[1, np.pi]", [[2, 2 * np.pi]]),
         ("3, -0.5,", [[3, -0.5]]),
         ("[1 2]  // a comment", [[1, 2]]),

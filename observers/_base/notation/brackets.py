@@ -100,6 +100,8 @@ class BracketReader(ScalarReader):
 
     def bracketed(self, opener: str) -> Any:
         text = self.scanner.text
+        if opener == "[" and self.dialect == "mathematica":
+            raise self.refuse("Mathematica's lists take braces")
         own = _UP_TO_BRACKET.match(text, self.scanner.previous.end)
         assert own
         has_commas = "," in own[0]

@@ -25,7 +25,7 @@ from observers._base.notation.algebra import (
 
 @dataclass(frozen=True)
 class Struct:
-    """What ``ss(A, B, C, D)`` gives."""
+    """Named values, as ``ss(A, B, C, D)`` gives them."""
 
     fields: Mapping[str, Any]
 
@@ -177,6 +177,12 @@ def _descriptor(algebra: Algebra, A: Any, B: Any, C: Any, D: Any, E: Any, *more:
     return Struct({**_state_space(algebra, A, B, C, D, *more).fields, "E": E})
 
 
+def _struct(algebra: Algebra, *pairs: Any) -> Struct:
+    if not pairs or not all(isinstance(key, str) and key.isidentifier() for key in pairs[::2]):
+        raise ValueError("it takes names, each followed by its value")
+    return Struct(dict(zip(pairs[::2], pairs[1::2], strict=True)))
+
+
 def _in_degrees(kind: str) -> Callable[..., Any]:
     return lambda algebra, angle: algebra.entrywise(kind, algebra.entrywise("*", angle, math.pi / 180))
 
@@ -191,7 +197,7 @@ _TABLE: dict[str, Callable[..., Any]] = {
     "array asarray copy astype float float64 complex128 double Float64 full sparse sym S N MatrixForm": _same,
     "matrix mat asmatrix atleast_2d": lambda algebra, value: as_matrix(_same(algebra, value)),
     "Matrix ImmutableMatrix": lambda algebra, *given: _as_column(algebra, _same(algebra, *given)),
-    "transpose Transpose": lambda _, value: (as_array(value) if _.is_numpy else as_matrix(value)).T,
+    "transpose Transpose": lambda algebra, value: (as_array(value) if algebra.is_numpy else as_matrix(value)).T,
     "conj conjugate": lambda _, value: finite(numeric(value).conj()),
     "real": lambda _, value: finite(numeric(value).real),
     "imag": lambda _, value: finite(numeric(value).imag),
@@ -223,6 +229,7 @@ _TABLE: dict[str, Callable[..., Any]] = {
     "tand": _in_degrees("tan"),
     "ss StateSpace": _state_space,
     "dss": _descriptor,
+    "struct": _struct,
 }
 BUILDERS = {name: function for names, function in _TABLE.items() for name in names.split()}
 TAKE_BLOCKS = ("block", "bmat", "hstack", "vstack")  # their lists hold matrices of different sizes

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from observers._base import limits
-from observers._base.errors import ObserverError
+from observers._base.errors import ObserverError, quote
 from observers._base.notation import sessions
 from observers._base.notation.algebra import Algebra, Listed, as_array, as_matrix, size_text
 from observers._base.notation.functions import Struct
@@ -24,9 +24,12 @@ from observers._base.workspace import Unread, Workspace
 
 MOST_STATEMENTS = 5 * limits.COLUMNS
 
-_HARMLESS = re.compile(r"""(?:import|from|using|clc|close|format|pkg|end\w*|clear(?:vars)?)\b|["']|\d+\s*$""")
+_HARMLESS = re.compile(r"""(?:import|from|using|clc|close|format|pkg|end\w*|clear(?:vars)?)\b|["']""")
 _CLEARS = re.compile(r"(?:clear|clearvars|del) +(?!all\b|-|clc\b)(.*)")
-_DECLARATION = re.compile(r"(?:(?:const|global|local) +)?")
+_RETURN = re.compile(r"return\s*(?:[%#].*)?")
+_CHANGES_ALL = re.compile(r"(?:eval|evalin|assignin|exec)\(|clear(?:vars)?(?: +-?all)?\s*(?:[%#].*)?$")
+_FRAGMENT = re.compile(r"[-+*/.0-9−]")  # as of a value that goes on in the next line, or after a decimal comma
+_DECLARATION = re.compile(r"^(?:const|global|local) +|(?<=\w) *::? *[A-Za-z][\w.{}]*$")
 _SYMBOLS = re.compile(r"syms +(.*)")
 # Calls that change their argument, or the object that they are called on.
 _CHANGES = re.compile(
@@ -44,11 +47,13 @@ def workspace(field: str, text: str, style: Style, names: Mapping[str, Any]) -> 
     """``names`` are values that the script may use without defining them."""
     limits.require(field, "the number of lines", text.count("\n"), limits.STATES**2)
     script = _Script(field, style, names)
-    for segment in sessions.segments(text):
+    for segment in sessions.equations(text) if style.dialect == "latex" else sessions.segments(text):
         if segment.name:
             script.display(segment)
             continue
         for statement in statements(field, segment.text, style.dialect, segment.line):
+            if _RETURN.fullmatch(statement.text) and not statement.is_conditional:
+                return script.found
             script.follow(statement, segment.is_echo)
     return script.found
 
@@ -62,6 +67,7 @@ class _Script:
         self.algebra = Algebra(field, style)
         self.statements = 0
         self.tokens = 0
+        self.latest = ""  # the variable that the statement before this one set
         self.shares_arrays = style.dialect in ("python", "julia")  # after B = A, a change to B is one to A
 
     def count(self, tokens: int = 0) -> None:
@@ -93,7 +99,16 @@ class _Script:
 
     def _command(self, statement: Statement) -> None:
         text = statement.text
-        if changed := _CHANGES.match(text[:500]):
+        latest = self.latest
+        self.latest = ""
+        if latest and _FRAGMENT.match(text):
+            self._forget(
+                latest, f"may go on in {quote(text)} at line {statement.line}; use brackets and decimal points"
+            )
+        elif _CHANGES_ALL.match(text):
+            for name in list(self.found.values):
+                self.found.values[name] = self.names[name] = Unread(f"has no known value after line {statement.line}")
+        elif changed := _CHANGES.match(text[:500]):
             self._forget(changed[changed.lastindex or 0], f"is changed by a call at line {statement.line}")
         elif listed := _CLEARS.match(text) or _SYMBOLS.match(text):
             for name in PATH.findall(re.split("[%#]", listed[1])[0]):
@@ -140,7 +155,7 @@ class _Script:
         targets = [text[start + 1 : end].strip() for start, end in zip(bounds, statement.equals, strict=False)]
         value, used = self._value(text[bounds[-1] + 1 :], is_several="," in re.sub(r"[(\[].*[)\]]", "", targets[0]))
         for target in targets:
-            target = _DECLARATION.sub("", target, count=1)
+            target = _DECLARATION.sub("", target)
             if PATH.fullmatch(target):
                 self.assign(target, value, statement.line, used, is_echo)
             elif re.fullmatch(rf"(?:{PATH.pattern})(?:\s*,\s*(?:{PATH.pattern}))+", target):
@@ -191,6 +206,7 @@ class _Script:
             self._store(f"{name}.{key}", member)
             self.found.sources[f"{name}.{key}"] = set()
         if not members:
+            self.latest = name
             self.found.sources[name] = sources
             self.found.lines.setdefault(name, []).append(line)
 

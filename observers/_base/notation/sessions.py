@@ -15,6 +15,8 @@ _HEADING = re.compile(rf"\s*({NAME}(?:\.{NAME})*)\s*=\s*(\d+ ?× ?\d+.*)?")
 _SUBJECT = re.compile(rf"\s*(?:(?:p?print|disp|display|show)\()?({NAME}(?:\.{NAME})*)\)?\s*(?:=(?!=).*|//.*)?")
 _SAMPLE_TIME = re.compile(r"\s*Sampl(?:e|ing) [Tt]ime: (\S+) ?\(?(\w*)\)?\s*")
 _KIND_OF_TIME = re.compile(r"\s*(Continuous|Discrete)-time .*model.*")
+_EQUATION = re.compile(r"(?:\\\w{1,12}\{)?\b(?P<letter>[A-Za-z]{1,9})\}?(?:_\{?(?P<index>\w{1,9})\}?)?\s{0,9}&?=")
+_CONNECTIVE = re.compile(r"\\text\{\s*and\s*\}|\band\b|(?<=[,}])[ ]?&(?=\s*\Z)")
 _SECONDS = {"": 1, "s": 1, "seconds": 1, "milliseconds": 1e-3, "microseconds": 1e-6, "minutes": 60, "hours": 3600}
 
 
@@ -34,6 +36,17 @@ class Segment:
 
 def has_prompts(text: str) -> bool:
     return (">" in text or "In" in text) and bool(_PROMPT.search(text))
+
+
+def equations(text: str) -> Iterator[Segment]:
+    r"""LaTeX such as ``A = \begin{bmatrix} ... , \quad B = ...``, as displays."""
+    heads = list(_EQUATION.finditer(text))
+    line = 1
+    for head, following in zip(heads, [*heads[1:], None], strict=False):
+        body = text[head.end() : following.start() if following else None]
+        name = head["letter"] + (f"_{head['index']}" if head["index"] else "")
+        yield Segment(line, name, lines=[_CONNECTIVE.sub("", body)])
+        line += body.count("\n")
 
 
 def segments(text: str) -> Iterator[Segment]:

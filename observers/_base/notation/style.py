@@ -23,7 +23,7 @@ _SIGNS = {
         r"^using [A-Z]|^julia> |[0-9]im\b|\b(?:Matrix|Vector|Array)\{|\b(?:Float64|Int64|ComplexF64)\[", re.M
     ),
     "mathematica": re.compile(
-        r"\{\s*\{|\b(?:Pi\b|(?:Sqrt|Exp|Sin|Cos|Log|\w+Matrix|Out)\[(?![0-9]+\]:))|[0-9.]\*\^|[0-9.]`[0-9.]*[,}]|\\\["
+        r"\{\s*\{|\{[^{}]*\bPi\b|\b(?:(?:Sqrt|Exp|Sin|Cos|Log|\w+Matrix|Out)\[(?![0-9]+\]:))|[0-9.]\*\^|[0-9.]`[0-9.]*[,}]|\\\["
     ),
 }
 _MATLAB_SCRIPT = re.compile(r"(?:^|;)[ \t]*%|\.\.\.$|^(?:clc|clear|>> |octave:)", re.M)
@@ -50,7 +50,11 @@ def detected(text: str, dialect: str = "", is_script: bool = False) -> Style:
     code = _without_numbers(_COMMENT.sub("", text) if "%" in text or "#" in text else text)
     if not dialect and re.search(r"[A-Za-z\\{$*]", code):
         dialect = next((name for name, sign in _SIGNS.items() if sign.search(code)), "")
-    if is_script and dialect in ("", "latex") and _MATLAB_SCRIPT.search(text[:_LONG]):
+    if is_script and dialect == "latex" and "matrix}" not in code and "{array}" not in code:
+        dialect = ""  # only the labels of a plot
+    if is_script and dialect == "mathematica" and re.search(r"=\s*\[", code):
+        dialect = ""
+    if is_script and not dialect and _MATLAB_SCRIPT.search(text[:_LONG]):
         dialect = "matlab"
     if dialect != "python":
         return Style(dialect or "any")
