@@ -82,6 +82,7 @@ def test_an_exponent_that_a_pdf_flattened_is_refused_with_both_readings():
         "np.array([[0, 1], [-2, -0.2]]) * np.array([[1, 1], [2, 2]])",
         "np.block([[np.zeros((1, 1)), np.eye(1)], [-4, -0.4]])",
         "[[np.float64(0.0), np.float64(1.0)], [np.float64(-4.0), np.float64(-0.4)]]",
+        "np.vstack([[[0, 1]], np.hstack([[-4], -0.4])])",
         "Matrix([\n[ 0,    1],\n[-4, -2/5]])",
         "sp.Matrix([[0, 1], [-2**2, Rational(-2, 5)]])",
         "⎡0    1  ⎤\n⎢        ⎥\n⎣-4  -2/5⎦",

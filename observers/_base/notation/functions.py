@@ -143,10 +143,18 @@ def _linspace(algebra: Algebra, start: Any, stop: Any, count: Any) -> Any:
 def _block(algebra: Algebra, rows: Any) -> Any:
     """NumPy's ``block``, whose argument arrives as nested tuples."""
     rows = rows if isinstance(rows, tuple) else (rows,)
-    return algebra.blocks(rows if all(isinstance(row, tuple) for row in rows) else [rows])
+    if not all(isinstance(row, tuple) for row in rows):
+        return _side_by_side(algebra, rows)
+    return algebra.blocks(rows)
+
+
+def _arrays(algebra: Algebra, parts: Any) -> list[Any]:
+    """The members of a list, with those that are lists themselves as arrays."""
+    return [algebra.stacked(_arrays(algebra, part)) if isinstance(part, tuple) else part for part in parts]
 
 
 def _side_by_side(algebra: Algebra, parts: Any) -> Any:
+    parts = _arrays(algebra, parts)
     joined = algebra.blocks([parts])
     return joined.ravel() if all(np.ndim(part) < 2 for part in parts) else joined
 
@@ -219,7 +227,7 @@ _TABLE: dict[str, Callable[..., Any]] = {
     "len": lambda _, value: float(len(as_array(value))),
     "block bmat": _block,
     "hstack": _side_by_side,
-    "vstack": lambda algebra, parts: algebra.blocks([[part] for part in parts]),
+    "vstack": lambda algebra, parts: algebra.blocks([[part] for part in _arrays(algebra, parts)]),
     "horzcat hcat": lambda algebra, *parts: _cat(algebra, 2.0, *parts),
     "vertcat vcat": lambda algebra, *parts: _cat(algebra, 1.0, *parts),
     "cat": _cat,

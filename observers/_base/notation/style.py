@@ -57,7 +57,7 @@ def detected(text: str, dialect: str = "", is_script: bool = False) -> Style:
     if is_script and not dialect and _MATLAB_SCRIPT.search(text[:_LONG]):
         dialect = "matlab"
     if dialect != "python":
-        return Style(dialect or "any")
+        return Style(dialect or "any", joins_imaginary=dialect not in ("matlab", "julia"))
     has_matrix_class = bool(re.search(r"\b(?:[Mm]atrix|b?mat|asmatrix|sympy)\b", code))
     return Style(
         dialect, has_matrix_class, is_sympy=has_matrix_class and not re.search(r"\b(?:np|numpy|array)\b", code)
