@@ -13,7 +13,7 @@ from observers._base.notation import script, sessions, style
 from observers._base.notation.algebra import as_formula, is_matrix
 from observers._base.notation.readings import Fits, Source
 from observers._base.notation.statements import statements
-from observers._base.numerals import plain_blanks, without_fences
+from observers._base.numerals import plain_forms, without_fences
 from observers._base.workspace import Unread, Workspace
 
 
@@ -74,7 +74,8 @@ def _flat(M: Any) -> Any:
 
 def _cleaned(field: str, text: str) -> str:
     limits.require(field, "the text's length", len(text), limits.TEXT_LENGTH)
-    return without_fences(plain_blanks(text)).replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(r"\x1b\[[0-9;]{0,20}m", "", text)  # a terminal's colours
+    return without_fences(plain_forms(text)).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _read(field: str, text: str, fits: Fits, names: Mapping[str, Any], is_list: bool) -> Any:

@@ -13,6 +13,7 @@ from observers._base.tokens import MINUS
 
 _BLANKS = str.maketrans({**dict.fromkeys("\xa0\u2009\u202f\u3000", " "), "\ufeff": "", "\u200b": ""})
 _TYPOGRAPHY = _BLANKS | str.maketrans({**dict.fromkeys(MINUS, "-"), "⁄": "/", "’": "'"})
+_FORMS = _BLANKS | {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _ADVICE = "Write it with a point or without the comma."
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ ']\d{3})+([.,]\d*)?")
@@ -27,9 +28,9 @@ def tidy(text: str) -> str:
     return text if text.isascii() else text.translate(_TYPOGRAPHY)
 
 
-def plain_blanks(text: str) -> str:
-    """Replace only the typographic spaces: which minus sign was used can matter to the grammar."""
-    return text if text.isascii() else text.translate(_BLANKS)
+def plain_forms(text: str) -> str:
+    """Replace typographic spaces and full-width characters. Which minus sign was used can matter to the grammar."""
+    return text if text.isascii() else text.translate(_FORMS)
 
 
 def without_fences(text: str) -> str:
@@ -94,7 +95,7 @@ def typed_value(field: str, text: str, decimal: str | None = None, names: Mappin
     if (value := plain_number(cell, decimal or decimal_mark(field, [cell], _ADVICE))) is not None:
         return value
     limits.require(field, "the formula's length", len(cell), limits.EXPRESSION_LENGTH)
-    text = plain_blanks(text).strip()
+    text = plain_forms(text).strip()
     chosen = style.detected(text)
     # Outside the arguments of a function, a comma between digits can only be part of a number.
     if (commas := re.findall(r"\d+(?:,\d+)+", text.replace("{,}", ","))) and not re.search(r"\w\(.*,", text):

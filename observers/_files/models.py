@@ -12,7 +12,6 @@ from observers._base.workspace import Workspace
 from observers._files import workspaces
 from observers._scenario import plants
 from observers._scenario.plants import Plant, Use
-from observers._scenario.plants import fitted as fitted
 
 _WORKSPACES = (".mat", ".npz")
 MODEL_SUFFIXES = (*_WORKSPACES, *SUFFIXES)

@@ -178,7 +178,7 @@ def _state_space(
         key for key in options if not key.endswith(("name", "names", "unit", "states", "inputs", "outputs"))
     ]:
         raise ValueError(f"its option {strange[0][:40]} would be lost")
-    return Struct({"A": A, "B": B, "C": C, "D": D, "dt": period})
+    return Struct({"A": A, "B": B, "C": C, "D": D, "dt": 0.0 if period is None else period})
 
 
 def _descriptor(algebra: Algebra, A: Any, B: Any, C: Any, D: Any, E: Any, *more: Any) -> Struct:

@@ -32,6 +32,7 @@ _OWN_CONSTANTS: dict[str, dict[str, Any]] = {
     "mathematica": {"E": math.e, "Degree": math.pi / 180},
     "matlab": {"I": None, "J": None},  # more likely an inertia that was left out
 }
+_NEW_AXIS = re.compile(r"(?:None|np\.newaxis)\b")
 _LONGEST_ENTRY = re.compile(r"(?:[^\s,;&\]}]| [-+*/] )*")
 
 
@@ -239,6 +240,9 @@ class Reader(BracketReader):
         return self.closed(tuple(found), closer)
 
     def _slice(self, closer: str) -> Any:
+        if axis := _NEW_AXIS.match(self.scanner.text, self.scanner.token.start):
+            self.skip_to(axis.end())
+            return np.newaxis
         bounds: list[int | None] = []
         while not bounds or self.accept(":"):
             bounds.append(None if self.scanner.token.text in (":", ",", closer) else whole(self.sum()))

@@ -60,7 +60,9 @@ class Source:
         return value
 
     def _require_numbers(self, text: str) -> None:
-        """Refuse the cells that would pass for comments."""
+        """Refuse the cells that would pass for comments, and the comments that change what the numbers mean."""
+        if text.count("# type: ") > text.count("# type: matrix\n# rows") or text.count("# type: ") > 1:
+            raise ObserverError(self.field, "is a workspace that Octave saved; open it as a file")
         for comment in _COMMENT.finditer(text):
             cell = _NOT_A_COMMENT.match(text, comment.start(), comment.end())
             if cell or ("[" not in text and (cell := _PERCENT_IN_A_CELL.match(text, comment.start(), comment.end()))):
@@ -186,6 +188,8 @@ class Source:
     def _table(self, rows: list[list[str]]) -> list[Reading]:
         limits.require(self.field, "the number of entries", sum(map(len, rows)), limits.STATES**2)
         rows = [[cell.strip(' "') for cell in row] for row in rows]
+        if not any(row[-1] for row in rows):  # a separator ends each line
+            rows = [row[:-1] for row in rows]
         marks = numerals.possible_marks(self.field, (numerals.tidy(cell) for row in rows for cell in row))
         return [partial(self._cells, rows, mark) for mark in marks]
 

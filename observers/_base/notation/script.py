@@ -38,7 +38,7 @@ _CHANGES = re.compile(
     rf"|.*\bout\s*=\s*({PATH.pattern})|({PATH.pattern})(?:\(.*\))?(?:\+\+|--)\s*$"
 )
 _MODEL_CALL = re.compile(r"\b(?:ss|dss|tf|zpk|c2d|d2c|StateSpace|cont2discrete|sample_system|sample|to_discrete)\(")
-_PYTHON_WORDS = {"True": 1.0, "None": 0.0}  # as sample times
+_PYTHON_WORDS = {"True": 1.0, "None": None}  # as sample times
 # A display has five digits or more, relative to its largest entry.
 _DISPLAY_PRECISION = 1e-4
 
