@@ -123,7 +123,8 @@ def test_a_script_fills_the_plant_pasted_opened_or_in_a_scenario(suffix, text, t
         "function [A, B, C] = spring()\n  A = [0 1; -4 -0.4];\n  B(2, 1) = 0.5;\n  C = [1 0];\nend",
         "A = [1 1; 1 1]; F = A; F(1) = 0; A = F.*[1 1; -4 -0.4]; B = [0; 0.5]; C = B'*[0 0; 2 0];",
         "import numpy as np\nA = np.eye(2)\nM = A\nM[:] = [[0, 1], [-4, -0.4]]\nB = [0, 0.5]\nC = [1] + [0] * 1",
-        "import numpy as np\nm: float = 2\nA = np.array([[0, 1], [-8 / m, -0.4]])\nB = np.array([0, 1 / m])[:, None]\nC = np.eye(1, 2)",
+        "import numpy as np\nm: float = 2\nA = np.array([[0, 1], [-8 / m, -0.4]])\n"
+        "B = np.array([0, 1 / m])[:, None]\nC = np.eye(1, 2)",
         "p = struct('m', 2); Pi = 4; A = [0 1; -Pi -0.4]; B = [0; 1/p.m]; C = [1 0]; return\nA = 1",
         "A = [0 1; -4 -0.4]; B = [0; 0.5]; C = [1 0]; title('$\\frac{1}{2} \\times k$')",
         r"\[ k = 4, \quad \mathbf{A} = \begin{bmatrix} 0 & 1 \\ -k & -0.4 \end{bmatrix}, \quad"

@@ -22,7 +22,7 @@ _PLAIN_LIST = re.compile(rf"{_NUMERAL}(?:\s*+,\s*+{_NUMERAL})*+(?=\s*+[\]}}])")
 _PLAIN_WRAPPED = re.compile(rf"{_NUMERAL}(?:(?:\s*+,\s*+|\s++){_NUMERAL})*+(?=\s*+\])")
 _PLAIN_CELLS = re.compile(rf"{_NUMERAL}(?:\s*+&\s*+{_NUMERAL})*+(?=\s*+(?:\\\\|\\end))")
 _UP_TO_BRACKET = re.compile(r"[^\[\]{}]*+")
-_WHOLLY_ROUND = re.compile(r"\s*\([^()\[{]*\)\s*(?:\^.{1,12}|['T⊤ᵀ])?[\s;.,]*")
+_WHOLLY_ROUND = re.compile(r"\s*\([^()\[{]*\)\s*+(?:\^.{1,12}|['T⊤ᵀ])?[\s;.,]*")
 
 
 @dataclass

@@ -122,7 +122,9 @@ class _Script:
     def _skip(self, statement: Statement) -> None:
         if statement.line not in self.found.skipped[-1:]:
             self.found.skipped.append(statement.line)
-        self.found.mentioned.update(PATH.findall(re.sub("[%#].*", "", STRING.sub("", statement.text))))
+        self.found.mentioned.update(
+            PATH.findall(re.sub("[%#].*", "", STRING.sub("", statement.text[: limits.NAME_LENGTH])))
+        )
 
     def _give_up(self, statement: Statement, reason: str) -> None:
         self._skip(statement)

@@ -11,10 +11,10 @@ _MOST_MARKS = limits.STATES**2  # brackets, comments, strings and ends of statem
 
 _BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]\{[ \t]*$(?s:.*?)(?:^[ \t]*[%#]\}[ \t]*$|\Z)|#=(?!=)(?s:.*?)(?:=#|\Z)", re.M)
 _STRING = (
-    r'''"""(?s:.*?)(?:"""|\Z)|"(?:[^"\\\n]|\\.)*+"|(?<![\w)\]}.'’])(?:\'\'\'(?s:.*?)(?:\'\'\'|\Z)|'(?:[^'\n]|'')*+')'''
+    r'''"""(?s:.*?)(?:"""|\Z)|"(?:[^"\\\n]|\\.)*+"?|(?<![\w)\]}.'’])(?:\'\'\'(?s:.*?)(?:\'\'\'|\Z)|'(?:[^'\n]|'')*+')'''
 )
 _COMMENTS = {"python": r"#.*|\\\n", "julia": r"#.*", "mathematica": r"\(\*[^*]{0,2000}\*\)"}
-_MATLAB_COMMENTS = r"[%#].*|(?<![0-9])//.*|\.\.\..*\n|\\\n"
+_MATLAB_COMMENTS = r"[%#].*|(?<![0-9])//.*|\.\.\..*\n?|\\\n"
 _OPENS = re.compile(
     r"(?:if|for|parfor|while|switch|try|unwind_protect|function|let|begin|macro|struct|mutable struct)\b(?!\s*=|\(')"
 )
