@@ -89,29 +89,20 @@ def _is_round_off(run: Trajectory, A: Array, C: Array) -> bool:
     return bool((np.abs(run.error[-1]) <= allowed).all() and np.isfinite(allowed).all())
 
 
-def convergence(run: Trajectory, A: Array, C: Array) -> Check:
+def _ends_exact(run: Trajectory, A: Array, C: Array, name: str, miss: str) -> Check:
     assert run.error_norm is not None
     last = run.error_norm[-1]
-    return decide(
-        "converged from this start",
-        _is_round_off(run, A, C),
-        f"From this guess the error fell to {last:.2g}.",
-        f"From this guess the error is still {last:.3g} at the end: it lies outside the basin, "
-        "or the run is too short.",
-        last,
-    )
+    good = f"From this guess the error fell to {last:.2g}."
+    bad = f"From this guess the error is still {last:.3g} at the end: {miss}."
+    return decide(name, _is_round_off(run, A, C), good, bad, last)
+
+
+def convergence(run: Trajectory, A: Array, C: Array) -> Check:
+    return _ends_exact(run, A, C, "converged from this start", "it lies outside the basin, or the run is too short")
 
 
 def recovery(run: Trajectory, A: Array, C: Array) -> Check:
-    assert run.error_norm is not None
-    last = run.error_norm[-1]
-    return decide(
-        "state recovered",
-        _is_round_off(run, A, C),
-        f"The error ends at {last:.2g}.",
-        f"The one state that explains the data to ten digits is not the true one: the error ends at {last:.3g}.",
-        last,
-    )
+    return _ends_exact(run, A, C, "state recovered", "ten digits of these data do not fix the state")
 
 
 def jacobian(degenerate: Array) -> Check:

@@ -188,6 +188,13 @@ def test_a_large_plant_with_process_noise_is_not_lost_in_the_error_bounds():
     assert result.verdict.holds
 
 
+def test_a_huge_state_that_has_died_out_unseen_counts_as_a_twin():
+    """Three samples fit three states on each of the 2^3 paths, though on most only with a fast mode of 1e9."""
+    trial = trials.exact_tracker_trial(33)
+    assert not trial.deserved
+    assert not trial.green
+
+
 def test_a_dependence_that_only_round_off_breaks_still_fails():
     quarter_turn = [[np.cos(np.pi / 2), 1], [-1, np.cos(np.pi / 2)]]
     assert trials.statuses(quarter_turn, SENSORS, 3) == trials.statuses([[0, 1], [-1, 0]], SENSORS, 3)
