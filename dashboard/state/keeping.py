@@ -115,7 +115,7 @@ class Keeper:
     def _part(self, what: str) -> Iterator[None]:
         try:
             yield
-        except memory.UNREADABLE:
+        except Exception:  # whatever the damage, the other parts are still read
             self._unread.append(what)
 
     def _recall(self, stored: Stored) -> None:

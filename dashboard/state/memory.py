@@ -14,12 +14,11 @@ import numpy as np
 
 from dashboard.documents import editing
 from dashboard.documents.editing import Document
-from observers import LABS, ObserverError
+from observers import LABS
 from observers._door import annotations, links, paths, reading
 
 FORMAT = 2
 BLOB_BUDGET = 15_000_000  # characters; all blobs come back in one message, and Bokeh takes at most 20 MiB
-UNREADABLE = (ObserverError, LookupError, TypeError, AttributeError, ValueError)
 LEFT_OUT = ""  # in place of the hash of recorded data that did not fit
 _PER_NUMBER = 8 * 4 / 3  # characters: a double, in base 64
 _FORMAT_1_DATA = "format 1"
@@ -70,7 +69,7 @@ class Blobs:
 
 
 class Stored:
-    """What a browser sent back. Each part is read by itself, and raises one of ``UNREADABLE`` if it is damaged."""
+    """What a browser sent back. Each part is read by itself, and raises if it is damaged."""
 
     def __init__(self, hello: Mapping[str, Any]) -> None:
         self._texts = hello.get("blobs") or {}

@@ -9,7 +9,6 @@ from dashboard import lessons
 PHONE = {"width": 390, "height": 844, "has_touch": True, "is_mobile": True}
 PROJECTOR = {"width": 1024, "height": 768}
 LEAST_PLOT = 160  # pixels
-POLE = "slider:observer.poles[1].re"
 
 
 def boxes(visitor, selector):
@@ -89,17 +88,17 @@ def test_a_task_without_a_slider_is_solved_in_presentation_mode(visit):
     assert projector.text("lesson.status").startswith("Solved")
 
 
-def test_nothing_shifts_under_the_pointer_when_a_drag_runs_into_a_refusal(visit):
+@pytest.mark.parametrize("grip", ['[data-id="slider.selected"] input', "#eigenvalues .canvas"])
+def test_nothing_shifts_under_the_pointer_when_a_drag_runs_into_a_refusal(visit, grip):
     visitor = visit(**PROJECTOR)
     visitor.upload("broken.json", "{")  # a notice, which the drag's first value takes away
     visitor.cell("C", 1, 1).focus()
     visitor.settle()
     watched = ".canvas, .slider input"
     before = boxes(visitor, watched)
-    (slider,) = boxes(visitor, '[data-id="slider.selected"] input')
-    middle = slider["top"] + slider["height"] / 2
+    (box,) = boxes(visitor, grip)
     mouse = visitor.page.mouse
-    mouse.move(slider["left"] + 0.7 * slider["width"], middle)
+    mouse.move(box["left"] + 0.7 * box["width"], box["top"] + box["height"] / 2)
     mouse.down()
     visitor.control("slider.selected").locator("input").evaluate(
         "input => { input.value = 0; input.dispatchEvent(new Event('input')) }"

@@ -10,6 +10,7 @@ import observers
 from dashboard import charts, ui
 from dashboard.controls.page import AREAS
 from dashboard.render import wire
+from dashboard.state import memory
 from tests.dashboard.harness import Harness
 
 NUMBERS = [
@@ -126,6 +127,8 @@ def test_no_traceback_no_stuck_spinner_and_no_contradiction(lab, seed, caplog):
         message.packed(changed)  # refuses an axis that is not finite
         assert all(mark["x"][1] <= 4 * charts.POINTS for chart in changed.values() for mark in chart["marks"])
         assert_no_part_is_outdated(page)
+        stored, _ = json.loads(page.stored["memory"])["work"].get(page.document["lab"], (None, None))
+        assert page.stores.course.lesson or memory.outlined(stored) == page.document
         assert_verdict_matches_the_plot(page.stores.results.frame)
         fresh += page.error is None
         if page.error and random.random() < 0.7:
