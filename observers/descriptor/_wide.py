@@ -10,6 +10,7 @@ import numpy as np
 
 from observers._base import precise, progress
 from observers._base.arrays import Array
+from observers._base.doubling import doubled, solve, wide
 
 Wide: TypeAlias = Any  # a flint.arb_mat, whose product is *
 
@@ -20,16 +21,8 @@ _DOUBLINGS = 56  # 2^56 steps outlast any mode that a double can tell from the u
 _SPENT = 1e-80  # the squared size of a transition that can add nothing more
 
 
-def _wide(M: Array) -> Wide:
-    return flint.arb_mat(*M.shape, M.ravel().tolist())
-
-
 def _rounded(M: Wide) -> Array:
     return np.array([float(entry) for entry in M.mid().entries()]).reshape(M.nrows(), M.ncols())
-
-
-def _solve(M: Wide, right: Wide) -> Wide:
-    return M.solve(right, algorithm="approx")
 
 
 def _squared_size(M: Wide) -> float:
@@ -38,7 +31,7 @@ def _squared_size(M: Wide) -> float:
 
 def _summed(M: Wide, noise: Wide, seen: Array) -> Array:
     P = noise * noise.transpose()
-    weights = _wide(seen)
+    weights = wide(seen)
     for _ in range(_DOUBLINGS):
         P = (P + M * P * M.transpose()).mid()
         M = (M * M).mid()
@@ -68,35 +61,31 @@ def kalman(F: Array, H: Array, B: Array, D: Array, seen: Array | None = None, re
     ``norm`` is the H2 norm from the first ``real`` entries of w to ``seen`` e, before G is rounded.
     """
     with precise.bits(_BITS):
-        dynamics, sensors = _wide(F), _wide(H)
+        dynamics, sensors = wide(F), wide(H)
         try:
-            G, S = _doubled(dynamics, sensors, _wide(B), _wide(D))
+            G, S = _solved(dynamics, sensors, wide(B), wide(D))
         except ZeroDivisionError:
             return None
         variance = 0.0
         if seen is not None:
-            variance = np.trace(_summed(dynamics - G * sensors, _wide(B[:, :real]) - G * _wide(D[:, :real]), seen))
+            variance = np.trace(_summed(dynamics - G * sensors, wide(B[:, :real]) - G * wide(D[:, :real]), seen))
         found = Filter(_rounded(G), _rounded(S), abs(variance) ** 0.5)
     return found if np.isfinite(found.G).all() and np.isfinite(found.innovation).all() else None
 
 
-def _doubled(F: Wide, H: Wide, B: Wide, D: Wide) -> tuple[Wide, Wide]:
+def _solved(F: Wide, H: Wide, B: Wide, D: Wide) -> tuple[Wide, Wide]:
     """The structure-preserving doubling algorithm: the gain and the innovation's covariance."""
     R = D * D.transpose()
     cross = D * B.transpose()
-    explained = _solve(R, cross).transpose()  # the part of the noise that the measurements reveal
-    step = (F - explained * H).transpose()
-    information = H.transpose() * _solve(R, H)
+    explained = solve(R, cross).transpose()  # the part of the noise that the measurements reveal
+    step = F - explained * H
+    information = H.transpose() * solve(R, H)
     P = B * B.transpose() - explained * cross
-    unit = _wide(np.eye(F.nrows()))
+    unit = wide(np.eye(F.nrows()))
     for count in range(_DOUBLINGS):
         progress.report(count / _DOUBLINGS, "Solving the Riccati equation")
-        damping = _solve(unit + information * P, unit)
-        damped = damping * step
-        P = (P + step.transpose() * P * damped).mid()
-        information = (information + step * damping * information * step.transpose()).mid()
-        step = (step * damped).mid()
+        step, information, P = doubled(step, information, P, unit)
         if _squared_size(step) < _SPENT:
             S = H * P * H.transpose() + R
-            return _solve(S, H * P * F.transpose() + cross).transpose(), S
+            return solve(S, H * P * F.transpose() + cross).transpose(), S
     raise ZeroDivisionError("the covariance is unbounded")

@@ -1,181 +1,20 @@
-"""A descriptor verdict is true, and the same in any units."""
+"""Descriptor plants on which a verdict is easy to get wrong."""
 
 from pathlib import Path
 
 import control
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import linalg
 
 import observers
-from observers import ObserverError, descriptor
+from observers import descriptor
 from tests.observers import descriptor_oracle as oracle
-from tests.support import assert_same_set, check, descriptor_plant, edited, randoms, refusal
+from tests.observers.descriptor_claims import assert_claims_hold, outcome
+from tests.support import check, descriptor_plant, edited, refusal
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "verdicts"
-kinds = pytest.mark.parametrize("kind", oracle.KINDS)
-few = settings(max_examples=max(8, settings.default.max_examples // 5))
-
-
-def drawn_observer(random):
-    observer = (
-        {"method": "h2"} if random.random() < 0.5 else {"method": "decay", "rate": 10 ** random.uniform(-2, -0.01)}
-    )
-    return observer | ({"K": "design"} if random.random() < 0.3 else {})
-
-
-def outcome(system, observer, **more):
-    try:
-        return observers.run({"lab": "descriptor", "system": system, "observer": observer, **more})
-    except ObserverError as error:
-        return error
-
-
-def natural_sizes(system):
-    """The states' sizes when all coefficients are as near 1 as they can be."""
-    rows = np.vstack([np.abs(system["E"]) + np.abs(system["A"]), np.abs(system["C"])])
-    i, j = np.nonzero(rows)
-    fit = np.hstack([np.eye(rows.shape[1])[j], np.eye(len(rows))[i]])
-    return np.exp(np.linalg.lstsq(fit, -np.log(rows[i, j]))[0][: rows.shape[1]])
-
-
-def no_noise(system):
-    """The norm that stands for an optimum of zero: a millionth of the faintest noise, or round-off in the largest."""
-    sizes = natural_sizes(system)
-    equations = (np.abs(system["E"]) + np.abs(system["A"])) @ sizes
-    weights = np.abs(system["Cs"] * sizes).max(axis=0)
-    noise = np.abs(system["Bw"] / equations[:, None]).max(axis=1)
-    return 1e-6 * weights.min() * noise.min() + 1e-14 * weights.max() * noise.max()
-
-
-def assert_claims_hold(result):
-    """Everything that a green verdict, or a check of the plant, says."""
-    system, observer, design = result.scenario.system, result.scenario.observer, result.design
-    n, order = len(system["A"]), len(design["plant_eigenvalues"])
-    system = {**system, **{key: np.eye(n) for key in ("Bw", "Cs") if system[key] is None}}
-    if check(result, "admissible").holds:
-        pencil = oracle.characteristic(oracle.exact(system["E"]), oracle.exact(system["A"]))
-        assert oracle.roots_within(pencil[: order + 1])
-    if not result.verdict.holds:
-        return
-    assert oracle.error_decays(system, design, observer.get("rate", 1))
-    assert_allclose(design["h2_norm"], oracle.h2_norm(system, design), rtol=1e-9, atol=1e-300)
-    if "stays in the error" not in result.verdict.reason:
-        assert oracle.leaked_share(system, design, natural_sizes(system)) < 1e-4
-    if design["envelope"]:
-        assert oracle.envelope_holds(system, design, design["envelope"], observer["rate"])
-    if observer["method"] == "h2":
-        least = oracle.least_h2_norm(system, design)
-        assert design["h2_norm"] <= least * 1.001 + no_noise(system)
-    if observer["K"] is not None:
-        assert oracle.loop_is_stable(system, design, n + len(design["controller_eigenvalues"]))
-
-
-def at_the_limit(result):
-    """It says that round-off has a hand in the answer, and other units round otherwise."""
-    said = result.cause if isinstance(result, ObserverError) else result.verdict.reason
-    return any(words in said for words in ("double precision", "magnify round-off", "misses I"))
-
-
-def assert_same_in_other_units(system, observer, units):
-    first, second = outcome(system, observer), outcome(units.convert(system), observer)
-    if at_the_limit(first) and at_the_limit(second):
-        return
-    assert type(first) is type(second)
-    if isinstance(first, ObserverError):
-        assert (first.field, first.cause[:20]) == (second.field, second.cause[:20])
-        return
-    assert [(one.name, one.status) for one in (*first.checks, first.verdict)] == [
-        (one.name, one.status) for one in (*second.checks, second.verdict)
-    ]
-    assert first.design["index"] == second.design["index"]
-    if not first.verdict.holds:
-        return
-    keys = [key for key in "TRLK" if key in first.design]
-    back = units.inverse().convert({key: second.design[key] for key in keys})
-    sizes = natural_sizes(system)
-    effects = {"T": system["A"], "R": system["C"], "L": system["C"]}
-
-    def natural(gains):
-        return np.hstack([gains[key] @ M * sizes / sizes[:, None] for key, M in effects.items()])
-
-    assert_allclose(natural(back), natural(first.design), atol=1e-4 * np.abs(natural(first.design)).max())
-    if "K" in keys:
-        assert_allclose(back["K"] * sizes, first.design["K"] * sizes, atol=1e-4 * np.abs(back["K"] * sizes).max())
-    assert_allclose(second.design["h2_norm"], first.design["h2_norm"], rtol=1e-4, atol=no_noise(system))
-
-
-@kinds
-@few
-@given(randoms)
-def test_a_green_verdict_survives_exact_arithmetic(kind, random):
-    system = oracle.ugly_system(random, kind)
-    system = oracle.Units.drawn(random, system).convert(system)
-    if random.random() < 0.3:  # the defaults then make noises and weights of wildly different sizes
-        del system["Bw"], system["Cs"]
-    result = outcome(system, drawn_observer(random))
-    if not isinstance(result, ObserverError):
-        assert_claims_hold(result)
-
-
-@kinds
-@few
-@given(randoms)
-def test_units_change_the_gains_and_nothing_else(kind, random):
-    system = oracle.ugly_system(random, kind)
-    assert_same_in_other_units(system, drawn_observer(random), oracle.Units.drawn(random, system))
-
-
-@given(randoms, st.integers(0, 3), st.integers(1, 3), st.sampled_from([0.0, 0.5, 1.0, 2.0]))
-def test_index_hidden_modes_and_irregularity_are_found_in_any_units(random, slow, index, hidden):
-    n = 1 + slow + index
-    left, right = (linalg.qr(random.normal(size=(n, n)))[0] for _ in range(2))
-    E = left @ linalg.block_diag(np.eye(1 + slow), np.eye(index, k=1)) @ right
-    values = [hidden, *random.uniform(-0.4, -0.1, slow)]
-    system = {"E": E, "A": left @ np.diag(values + [1] * index) @ right, "B": np.ones((n, 1))}
-    system["C"] = np.hstack([np.zeros((2, 1)), random.normal(size=(2, n - 1))]) @ right
-    units = oracle.Units.drawn(random, system)
-    E, A, _, C = units.convert(system).values()
-    found = descriptor.pencil(E, A)
-    assert (found.index, found.admissible) == (index, index == 1 and hidden < 1)
-    assert_same_set(found.finite_eigenvalues, values, 1e-8)
-    if hidden:
-        with refusal(*(("rate", "just above 0.5") if hidden < 1 else ("C", "not detectable"))):
-            descriptor.decay(E, A, C, 0.45)
-    else:
-        assert descriptor.decay(E, A, C, 0.45).verdict.holds
-    if hidden >= 1:
-        with refusal("C", "not detectable"):
-            descriptor.h2(E, A, C)
-    with refusal("E", "not regular"):
-        descriptor.pencil(E, *units.convert({"A": left @ np.diag(values + [1] * (index - 1) + [0]) @ right}).values())
-
-
-@kinds
-@few
-@given(randoms)
-def test_consistent_states_and_the_run_are_the_same_in_any_units(kind, random):
-    system = oracle.ugly_system(random, kind)
-    units = oracle.Units.drawn(random, system)
-    n, p = system["C"].T.shape
-    gains = {"T": np.zeros((n, n)), "R": np.zeros((n, p)), "L": np.zeros((n, p))}
-
-    def simulated(units, x0):
-        run = {"x0": units.x * x0, "steps": 4, "input": np.tile(units.u, (5, 1))}
-        return outcome(units.convert(system), {"method": "gain", **gains}, run=run)
-
-    same = oracle.Units(*(np.ones(len(unit)) for unit in (units.x, units.equation, units.y, units.u)))
-    guess = random.normal(size=n)
-    first, second = simulated(same, guess), simulated(units, guess)
-    assert check(first, "Assumption 1").holds == check(second, "Assumption 1").holds == (first.design["index"] == 0)
-    assert second.series["residual"].max() < 1e-9
-    assert check(simulated(same, second.design["consistent_x0"] / units.x), "Assumption 1").holds
-    again = simulated(units, first.design["consistent_x0"])
-    assert check(again, "Assumption 1").holds
-    assert (np.abs(again.x / units.x - first.x) <= 1e-7 * np.abs(first.x).max(axis=0)).all()
 
 
 @pytest.mark.parametrize("solver", ["riccati", "lmi"])

@@ -1,0 +1,97 @@
+"""What a descriptor result claims, held against the oracle and against itself in other units."""
+
+import numpy as np
+from numpy.testing import assert_allclose
+
+import observers
+from observers import ObserverError
+from tests.observers import descriptor_oracle as oracle
+from tests.support import check
+
+
+def drawn_observer(random):
+    observer = (
+        {"method": "h2"} if random.random() < 0.5 else {"method": "decay", "rate": 10 ** random.uniform(-2, -0.01)}
+    )
+    return observer | ({"K": "design"} if random.random() < 0.3 else {})
+
+
+def outcome(system, observer, **more):
+    try:
+        return observers.run({"lab": "descriptor", "system": system, "observer": observer, **more})
+    except ObserverError as error:
+        return error
+
+
+def natural_sizes(system):
+    """The states' sizes when all coefficients are as near 1 as they can be."""
+    rows = np.vstack([np.abs(system["E"]) + np.abs(system["A"]), np.abs(system["C"])])
+    i, j = np.nonzero(rows)
+    fit = np.hstack([np.eye(rows.shape[1])[j], np.eye(len(rows))[i]])
+    return np.exp(np.linalg.lstsq(fit, -np.log(rows[i, j]))[0][: rows.shape[1]])
+
+
+def no_noise(system):
+    """The norm that stands for an optimum of zero: a millionth of the faintest noise, or round-off in the largest."""
+    sizes = natural_sizes(system)
+    equations = (np.abs(system["E"]) + np.abs(system["A"])) @ sizes
+    weights = np.abs(system["Cs"] * sizes).max(axis=0)
+    noise = np.abs(system["Bw"] / equations[:, None]).max(axis=1)
+    return 1e-6 * weights.min() * noise.min() + 1e-14 * weights.max() * noise.max()
+
+
+def assert_claims_hold(result):
+    """Everything that a green verdict, or a check of the plant, says."""
+    system, observer, design = result.scenario.system, result.scenario.observer, result.design
+    n, order = len(system["A"]), len(design["plant_eigenvalues"])
+    system = {**system, **{key: np.eye(n) for key in ("Bw", "Cs") if system[key] is None}}
+    if check(result, "admissible").holds:
+        pencil = oracle.characteristic(oracle.exact(system["E"]), oracle.exact(system["A"]))
+        assert oracle.roots_within(pencil[: order + 1])
+    if not result.verdict.holds:
+        return
+    assert oracle.error_decays(system, design, observer.get("rate", 1))
+    assert_allclose(design["h2_norm"], oracle.h2_norm(system, design), rtol=1e-9, atol=1e-300)
+    if "stays in the error" not in result.verdict.reason:
+        assert oracle.leaked_share(system, design, natural_sizes(system)) < 1e-4
+    if design["envelope"]:
+        assert oracle.envelope_holds(system, design, design["envelope"], observer["rate"])
+    if observer["method"] == "h2":
+        least = oracle.least_h2_norm(system, design)
+        assert design["h2_norm"] <= least * 1.001 + no_noise(system)
+    if observer["K"] is not None:
+        assert oracle.loop_is_stable(system, design, n + len(design["controller_eigenvalues"]))
+
+
+def at_the_limit(result):
+    """It says that round-off has a hand in the answer, and other units round otherwise."""
+    said = result.cause if isinstance(result, ObserverError) else result.verdict.reason
+    return any(words in said for words in ("double precision", "magnify round-off", "misses I"))
+
+
+def assert_same_in_other_units(system, observer, units):
+    first, second = outcome(system, observer), outcome(units.convert(system), observer)
+    if at_the_limit(first) and at_the_limit(second):
+        return
+    assert type(first) is type(second)
+    if isinstance(first, ObserverError):
+        assert (first.field, first.cause[:20]) == (second.field, second.cause[:20])
+        return
+    assert [(one.name, one.status) for one in (*first.checks, first.verdict)] == [
+        (one.name, one.status) for one in (*second.checks, second.verdict)
+    ]
+    assert first.design["index"] == second.design["index"]
+    if not first.verdict.holds:
+        return
+    keys = [key for key in "TRLK" if key in first.design]
+    back = units.inverse().convert({key: second.design[key] for key in keys})
+    sizes = natural_sizes(system)
+    effects = {"T": system["A"], "R": system["C"], "L": system["C"]}
+
+    def natural(gains):
+        return np.hstack([gains[key] @ M * sizes / sizes[:, None] for key, M in effects.items()])
+
+    assert_allclose(natural(back), natural(first.design), atol=1e-4 * np.abs(natural(first.design)).max())
+    if "K" in keys:
+        assert_allclose(back["K"] * sizes, first.design["K"] * sizes, atol=1e-4 * np.abs(back["K"] * sizes).max())
+    assert_allclose(second.design["h2_norm"], first.design["h2_norm"], rtol=1e-4, atol=no_noise(system))
