@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from observers._base import calculus, experiment, slopes
+from observers._base import calculus, experiment, limits, slopes
 from observers._base.arrays import Array
 from observers._base.checks import Check, decide
 from observers._base.errors import ObserverError
@@ -142,6 +142,8 @@ def _typed(gamma: float, domain: _Domain) -> Gamma:
 
 def _estimated(scenario: Scenario, domain: _Domain) -> Gamma:
     found = domain.bound()
+    if limits.MAGNITUDE < found.bound < np.inf:
+        raise ObserverError("phi", f"has slopes up to {found.bound:.3g}, too steep to design for; use a smaller box")
     if found.bound < np.inf:
         reason = f"{_proved(domain, found)} The steepest found is {found.steepest:.6g}."
         condition = _condition(domain, found.bound, "an estimate from above, proved")
@@ -150,7 +152,7 @@ def _estimated(scenario: Scenario, domain: _Domain) -> Gamma:
         cause = f"is needed to estimate gamma, as {domain.obstacle(found)}; give the range of each state"
         raise ObserverError("box", cause)
     near = _within_the_run(scenario, domain).bound()
-    if near.obstacle in ("jump", "undefined") or near.steepest > 1e100:
+    if near.obstacle in ("jump", "undefined") or near.steepest > limits.MAGNITUDE:
         raise ObserverError("phi", f"has no Lipschitz constant in this box: {domain.obstacle(near)}")
     reason = (
         f"γ = {near.steepest:.6g} is only an estimate, the steepest slope found, and could not be proved "

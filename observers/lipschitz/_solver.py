@@ -59,7 +59,8 @@ def _as_far_as_possible(problem: Problem, watch: Watch | None) -> tuple[Array, t
     z = np.full((len(time), len(problem.start)), np.nan)
     z[0] = problem.start
     count = int(np.searchsorted(time, problem.until, side="right"))
-    stops = [] if count == len(time) else [_StopError(problem.until, "an input varies too fast to follow")]
+    lost = _StopError(problem.until, "an input or φ is undefined, or varies too fast to follow")
+    stops = [] if count == len(time) else [lost]
     for tries in range(5):
         try:
             if count > 1:

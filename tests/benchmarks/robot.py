@@ -33,17 +33,19 @@ def figures():
     error = np.abs(np.hstack([run.x, run.xhat]) - exact).max()
     system = control.nlsys(slope, states=8, inputs=0)
 
-    def as_accurate(method):
+    def as_accurate(method, floor):
         """The peer at the loosest tolerance, in quarters of a decade, that comes within twice our error."""
         for tolerance in 10.0 ** -np.arange(5, 13, 0.25):
-            options = {"method": method, "rtol": tolerance, "atol": tolerance / 100}
+            options = {"method": method, "rtol": tolerance, "atol": tolerance * floor}
             theirs = partial(control.input_output_response, system, run.time, 0, start, solve_ivp_kwargs=options)
             if np.abs(theirs().states.T - exact).max() <= 2 * error:
                 return theirs
         raise AssertionError(f"{method} does not reach the error {error:.0e}")
 
-    peers = {method: as_accurate(method) for method in METHODS}
+    peers = {(method, floor): as_accurate(method, floor) for method in METHODS for floor in (1, 1e-2)}
     times = dict(zip(peers, best_times(*peers.values(), repeats=3), strict=True))
     fastest = min(times, key=times.get)
-    name = f"robot, error {error:.0e}: times input_output_response, {fastest}"
+    name = f"robot, error {error:.0e}: times input_output_response, {fastest[0]}"
     yield speedup(name, ours, peers[fastest], repeats=15, at_least=4)
+    whole = partial(observers.run, scenario)
+    yield speedup("the same through observers.run, with its checks", whole, peers[fastest], repeats=15)
