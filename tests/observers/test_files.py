@@ -106,6 +106,7 @@ def test_options_settle_what_is_ambiguous():
 def test_one_column_with_decimal_commas_or_an_empty_row():
     plant = {**PLANT, "system": {"A": 1, "C": 1, "dt": 1}}
     assert read("y\n1,5\n2,25\n", plant).y.tolist() == [[1.5], [2.25]]
+    assert read('% "y1" (m) raw\n1,5\n2,25\n', plant).y.tolist() == [[1.5], [2.25]]
     assert np.isnan(read("y\nNaN\n2\n3\n", plant).y).tolist() == [[True], [False], [False]]
     with refusal("log", "line 3 is ambiguous"):
         read("y\n1\n\n2\n", plant)

@@ -15,12 +15,13 @@ from scipy.io import savemat
 
 import observers
 from observers._files import links
+from tests.observers.recorded import with_sheet
 from tests.support import edited, refusal, stable_matrix
 
 # The caps are set after the imports, so they bound the refusal alone: 400 MB more, and one second of processor time.
 CAPPED = """
 import json, resource, signal, sys
-import psutil, scipy.io, openpyxl, observers
+import psutil, scipy.io, python_calamine, defusedxml.ElementTree, observers
 plant = observers.preset("luenberger/deadbeat")
 for name in observers.presets():
     observers.load(observers.preset(name))
@@ -44,6 +45,21 @@ def archive(member):
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as packed:
         packed.writestr(member, bytes(70_000_000))
     return content.getvalue()
+
+
+def too_long(lab):
+    """A plant whose design takes seconds, with a run that is too long for it."""
+    random = np.random.default_rng(0)
+    A = (random.normal(size=(250, 250)) / 20).round(3).tolist()
+    C = random.normal(size=(2, 250)).round(3).tolist()
+    system, observer, length = {
+        "luenberger": ({}, {"method": "kalman", "Q": 1, "R": 1}, "samples"),
+        "switching": ({"C": [C, C[::-1]]}, {"method": "tracker"}, "steps"),
+        "riccati": ({"dt": 1}, {"method": "frozen", "Q": 1, "R": 1}, "steps"),
+        "descriptor": ({"E": "eye(250)"}, {"method": "h2"}, "steps"),
+        "lipschitz": ({"phi": ["sin(x1)"] + ["0"] * 249, "gamma": 1}, {"method": "max-margin"}, "samples"),
+    }[lab]
+    return {"lab": lab, "system": {"A": A, "C": C, **system}, "observer": observer, "run": {length: 10**6}}
 
 
 def oversized():
@@ -87,6 +103,7 @@ def oversized():
         "formula": edited("lipschitz/paper", system={"phi": ["0", "x1+" * 10**5]}),
         "gaps": edited("luenberger/deadbeat", data={"time": [0, 0.5, 1e12], "y": [1, 2, 3], "u": [1, 2, 3]}),
     }
+    scenarios |= {f"long-{lab}": too_long(lab) for lab in observers.LABS}
     mat = io.BytesIO()
     savemat(mat, {"A": np.zeros((3000, 3000))}, do_compression=True)
     return {f"{name}.json": json.dumps(document).encode() for name, document in scenarios.items()} | {
@@ -98,7 +115,14 @@ def oversized():
         "bomb.link": b"#s=" + urlsafe_b64encode(zlib.compress(bytes(60_000_000))),
         "long.link": b"#s=" + b"A" * 10**6,
         "columns.csv": b"1," * 100_000,
-        "cells.csv": b"1,1\n" * 12_000_000,
+        "lines.csv": b"1,1\n" * 12_000_000,
+        "cells.csv": b"1,2,3,4,5\n" * 1_600_001,
+        "spaced-cells.csv": b"1 2 3 4 5 6 7 8 9\n" * 900_000,
+        "labelled-cells.csv": b"a:1 b:2 c:3 d:4 e:5\n" * 1_600_001,
+        "rows.csv": b"time,u1,y1\n" + b"1,1,1\n" * 2_000_002,
+        "late-columns.csv": b"1,1\n" * 1000 + b"1," * 10_000_000,
+        "corner.xlsx": with_sheet('<row r="1048576"><c r="ALL1048576"><v>1</v></c></row>'),
+        "corner-otherwise.xlsx": with_sheet("<row r='1048576'><c s='0' r='all1048576'><v>1</v></c></row>"),
     }
 
 
@@ -142,7 +166,9 @@ def test_200_states_in_the_library(lab):
             {"method": "gain", "L": np.zeros((200, 20))},
         ),
     }[lab]
-    result = observers.run(
-        {"lab": lab, "system": {"A": A, "C": C, **system}, "observer": observer, "run": {"x0": np.ones(200)}}
-    )
+    document = {"lab": lab, "system": {"A": A, "C": C, **system}, "observer": observer, "run": {"x0": np.ones(200)}}
+    tasks = []
+    with observers.watch(lambda _, task: tasks.append(task)):
+        result = observers.run(document)
+    assert len(tasks) > 2
     assert result.error_norm[-1] < 1e-2 * result.error_norm[0]

@@ -222,5 +222,5 @@ def _is_one_named_column(single: Layout, split: Layout) -> bool:
     """One column with decimal commas splits evenly at its commas, but its name does not. A greeting is no name."""
     if not single.above or single.count > 1 or len(single.usual) < len(split.usual):
         return False
-    name = written(single.above[-1][1][0])
-    return bool(re.fullmatch(r"[#% ]*(?:[^\W\d][\w°/-]* ?){0,3}(?:[(\[].*[)\]])?", name[:60]))
+    name = written(single.above[-1][1][0]).lstrip("#% ")
+    return is_signal_name(name) or bool(re.fullmatch(r"(?:[^\W\d][\w°/-]* ?){0,3}(?:[(\[].*[)\]])?", name[:60]))
