@@ -39,8 +39,9 @@ class Surface(JSComponent):
         super().__init__(sizing_mode="stretch_both", margin=0)
         self._receive = receive
 
-    def _handle_msg(self, text: str) -> None:
-        self._receive(json.loads(text))
+    def _server_event(self, _: Document, event: Any) -> None:
+        """Not ``_handle_msg``: on the way there Panel spends 3 ms an event on a busy indicator that this page lacks."""
+        self._receive(json.loads(event.data))
 
 
 def _is_open(connection: ServerConnection) -> bool:
