@@ -1,6 +1,7 @@
 """Background work that only ever computes the newest request, so a drag builds no backlog."""
 
 import logging
+import queue
 import threading
 import time
 from collections.abc import Callable
@@ -12,6 +13,10 @@ from observers import ObserverError
 Later = Callable[[Callable[[], None]], None]
 _PATIENCE = 0.25  # seconds before work shows progress, gives way to other visitors, or yields to a newer request
 _under_way: dict[int, float] = {}  # when the work of each busy worker began, across all visitors
+_SILENCE = 3 * _PATIENCE  # seconds before work that reports nothing, such as one call into a solver, shows that it runs
+_STRETCH = 0.005  # seconds for which long work runs before it gives way again
+_SPARE_THREADS = 8
+_idle: list["queue.SimpleQueue[Callable[[], None]]"] = []  # the inbox of each spare thread
 
 
 class _CancelledError(BaseException):
@@ -36,11 +41,32 @@ def _give_way() -> None:
             return
 
 
+def _in_a_thread(work: Callable[[], None]) -> None:
+    """A new thread for each value of a drag would add a fifth to its time. The standard library's pool keeps its
+    threads too, but waits for their work when the server stops.
+    """
+    try:
+        inbox = _idle.pop()
+    except IndexError:
+        inbox = queue.SimpleQueue()
+        threading.Thread(target=_serve, args=(inbox,), daemon=True).start()
+    inbox.put(work)
+
+
+def _serve(inbox: "queue.SimpleQueue[Callable[[], None]]") -> None:
+    while True:
+        inbox.get()()
+        if len(_idle) >= _SPARE_THREADS:
+            return
+        _idle.append(inbox)
+
+
 class Worker:
     """All methods and ``done`` callbacks run on the server's loop; only the job runs in a thread."""
 
     def __init__(self, later: Later, changed: Callable[[], None]) -> None:
-        self._later, self._changed = later, changed
+        self._later = later
+        self._changed = changed
         self._waiting: tuple[Callable[[], Any], Callable[[Any], None]] | None = None
         self._cancelled = False
         self.busy = False
@@ -57,23 +83,36 @@ class Worker:
             self._start()
 
     def cancel(self) -> None:
-        self._waiting, self._cancelled, self.progress = None, True, None
+        self._waiting = None
+        self._cancelled = True
+        self.progress = None
         _under_way.pop(id(self), None)
 
     def _start(self) -> None:
-        if self._waiting:
-            (job, done), self._waiting = self._waiting, None
-            self.busy, self._cancelled, _under_way[id(self)] = True, False, time.monotonic()
-            threading.Thread(target=self._work, args=(job, done), daemon=True).start()
+        if self._waiting is None:
+            return
+        job, done = self._waiting
+        self._waiting = None
+        self._cancelled = False
+        self.busy = True
+        _under_way[id(self)] = time.monotonic()
+        _in_a_thread(lambda: self._work(job, done))
 
     def _work(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
         started = shown = rested = time.monotonic()
-        finished = False
+        finished = threading.Event()
 
         def show(fraction: float, task: str) -> None:
-            if not finished and not self._cancelled:
-                self.progress = fraction, task
-                self._later(self._changed)
+            def on_the_loop() -> None:
+                if not finished.is_set() and not self._cancelled:
+                    self.progress = fraction, task
+                    self._changed()
+
+            self._later(on_the_loop)
+
+        def break_silence() -> None:
+            if not finished.wait(_SILENCE) and not self.progress:
+                show(0, "Computing")
 
         def listen(fraction: float, task: str) -> None:
             nonlocal shown, rested
@@ -83,14 +122,11 @@ class Worker:
             if now - shown > _PATIENCE:
                 shown = now
                 show(fraction, task)
-            if now - started > _PATIENCE and now - rested > 0.005:
+            if now - started > _PATIENCE and now - rested > _STRETCH:
                 _give_way()
                 rested = time.monotonic()
 
-        # Work that reports nothing, such as one call into a solver, still shows that it is running.
-        silent = threading.Timer(3 * _PATIENCE, lambda: None if self.progress else show(0, "Computing"))
-        silent.daemon = True
-        silent.start()
+        _in_a_thread(break_silence)
         try:
             with observers.watch(listen):
                 outcome = job()
@@ -98,12 +134,12 @@ class Worker:
             outcome = _CancelledError
         except Exception as error:
             outcome = as_refusal(error).with_traceback(None)
-        finished = True
-        silent.cancel()
+        finished.set()
         self._later(lambda: self._finish(outcome, done))
 
     def _finish(self, outcome: Any, done: Callable[[Any], None]) -> None:
-        self.busy, self.progress = False, None
+        self.busy = False
+        self.progress = None
         try:
             if outcome is not _CancelledError and not self._cancelled:
                 done(outcome)
