@@ -1,7 +1,21 @@
 """Charts as plain values, and the charts that all labs share: a Result in, a Chart out."""
 
 from dashboard.charts.colors import ALTERNATIVES, BAD, BOUND, GOOD, MODES, OBSERVER, OTHER, OUTPUTS, PLANT, SKY, STATES
-from dashboard.charts.marks import area, band, bars, circle, ghost, level, line, outline, points, poles, trail, upright
+from dashboard.charts.marks import (
+    LOG_SPREAD,
+    area,
+    band,
+    bars,
+    circle,
+    ghost,
+    level,
+    line,
+    outline,
+    points,
+    poles,
+    trail,
+    upright,
+)
 from dashboard.charts.model import FAR, Chart, Map, Mark, Span
 from dashboard.charts.plane import eigenvalues
 from dashboard.charts.runs import (
@@ -24,6 +38,7 @@ __all__ = [
     "BOUND",
     "FAR",
     "GOOD",
+    "LOG_SPREAD",
     "MODES",
     "OBSERVER",
     "OTHER",

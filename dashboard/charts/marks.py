@@ -10,6 +10,8 @@ from dashboard.charts import thinning
 from dashboard.charts.colors import OBSERVER, PLANT
 from dashboard.charts.model import FAR, Chart, Kind, Mark
 
+LOG_SPREAD = 100  # values that differ by more than this factor get a logarithmic axis
+
 
 def _mark(kind: Kind, x: Any, y: Any, color: str, label: str, style: str, **more: Any) -> Mark:
     fields = {"name": label, "own": color == OBSERVER, **more}
@@ -86,7 +88,9 @@ def bars(title: str, x_label: str, entries: Iterable[tuple[str, float, str]]) ->
         _mark("bar", value, -row, color, "", "solid", name=name, alpha=0.45, own=False)
         for row, (name, value, color) in enumerate(entries)
     )
-    return Chart(title, x_label, marks=marks, y_span=(0.45 - len(marks), 0.55))
+    lengths = [float(mark.x[0]) for mark in marks]
+    log = 0 < LOG_SPREAD * min(lengths) < max(lengths)
+    return Chart(title, x_label, marks=marks, log_x=log, y_span=(0.45 - len(marks), 0.55))
 
 
 def ghost(chart: Chart) -> tuple[Mark, ...]:

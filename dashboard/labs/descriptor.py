@@ -72,7 +72,7 @@ def _h2(result: Result, _: Options) -> Chart:
     try:
         designs[fixed] = descriptor.h2(E, A, C, **weights, T=T, R=R)
     except ObserverError as error:
-        note = f"With {fixed}: {error.cause}."
+        note = f"No design for {fixed} ({error.cause})."
     run = {"steps": _MONTE_CARLO_STEPS, "seed": settings_of(result.scenario)["seed"]}
     measured = [descriptor.rms_error(E, A, C, design, **weights, **run) for design in designs.values()]
     norms = [design.h2_norm for design in designs.values()]
@@ -80,7 +80,8 @@ def _h2(result: Result, _: Options) -> Chart:
         "H2 norm, free and fixed T and R", "H2 norm", zip(designs, norms, (OBSERVER, OTHER), strict=False)
     )
     dots = charts.points(measured, -np.arange(len(measured)), BOUND, "Monte Carlo RMS", "diamond")
-    return chart.adding(dots).noting(note)
+    doubts = [f"With {name}: {one.verdict.reason}" for name, one in designs.items() if not one.verdict.holds]
+    return chart.adding(dots).noting(" ".join([note, *doubts]))
 
 
 def _controls(desk: Desk) -> Sequence[Control | None]:

@@ -37,7 +37,11 @@ def _tests(result: Result) -> list[_Test]:
     design = result.design
     M = result.scenario.system["A"] - design["L"] @ result.scenario.system["C"]
     exact = _Test("exact", partial(lipschitz.sigma_min, M), design["margin"], design["frequency"])
-    return [exact]
+    if design["structured_margin"] is None:
+        return [exact]
+    height = partial(lipschitz.structured_sigma, M, reads=design["reads"], enters=design["enters"])
+    structured = _Test("structured", height, design["structured_margin"], design["structured_frequency"])
+    return [exact, structured] if exact.margin > design["gamma"] else [structured, exact]
 
 
 def _error(chart: Chart, result: Result) -> Chart:
@@ -116,7 +120,7 @@ def _margins(A: Array, C: Array, caps: Array) -> Array:
 
 def _cap(result: Result, _: Options) -> Chart:
     gain = float(np.linalg.norm(result.design["L"], 2)) or 1.0
-    caps = 10 ** (np.rint(np.log10(gain)) + np.linspace(-1.5, 1.5, 13))
+    caps = 10 ** (np.rint(np.log10(gain)) + np.linspace(-1.5, 1.5, 7))
     margins = _margins(result.scenario.system["A"], result.scenario.system["C"], caps)
     marks = [
         charts.line(caps, margins, GOOD, "best found"),
@@ -129,9 +133,10 @@ def _cap(result: Result, _: Options) -> Chart:
 
 
 def _states(chart: Chart, result: Result) -> Chart:
-    if result.design["gamma_estimated"]:
-        return chart.noting(f"γ = {result.design['gamma']:.4g} is an estimate.")
-    return chart
+    if not result.design["gamma_estimated"]:
+        return chart
+    standing = "a proved bound" if result.design["gamma_proved"] else "an estimate"
+    return chart.noting(f"γ = {result.design['gamma']:.4g} is {standing}.")
 
 
 LAB = Lab(

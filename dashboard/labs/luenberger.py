@@ -36,7 +36,7 @@ def _visibility(result: Result, _: Options) -> Chart:
             entries.append((name, strengths[i], OBSERVER))
     chart = charts.bars("Observability of each eigenvalue", "‖Cv‖ / ‖C‖‖v‖", entries)
     note = f"The faintest {_BARS} of {len(faintest_first)}." if len(faintest_first) > _BARS else ""
-    return replace(chart, x_span=(0, 1.05), note=note)
+    return replace(chart, log_x=False, x_span=(0, 1.05), note=note)
 
 
 LAB = Lab(

@@ -16,6 +16,7 @@ from observers._door import Array, arrays, structure
 
 _TRAIL = 60  # freezing instants whose eigenvalues are drawn
 _UNSAFE = 100  # and at most so many unsafe ones
+_DRIFT = 4  # times the other filters' errors, up to which the steady filter shares their linear axis
 
 
 class _Filter(NamedTuple):
@@ -120,12 +121,18 @@ def _cost(result: Result, _: Options) -> Chart:
 
 
 def _bands(result: Result, _: Options) -> Chart:
+    """On this linear axis a steady filter that drifts away would flatten the other two, so it may leave the plot."""
+    filters = _filters(result)
+    reaches = [2 * np.sqrt(one.covariance[:, 0, 0]) for one in filters]
+    sizes = [max(reach.max(), np.abs(one.error[:, 0]).max()) for one, reach in zip(filters, reaches, strict=True)]
+    steady_fits = bool(sizes[2] <= _DRIFT * max(sizes[:2]))
     marks = []
-    for one in _filters(result):
-        reach = 2 * np.sqrt(one.covariance[:, 0, 0])
-        marks.append(charts.band(result.time, -reach, reach, one.color, name=f"{one.name}, 2σ"))
-        marks.append(charts.line(result.time, one.error[:, 0], one.color, one.name, size=0.7))
-    return _with_freeze(result, "Three filters with 2σ bands", f"error in {result.scenario.names('states')[0]}", marks)
+    for one, reach, framed in zip(filters, reaches, (True, True, steady_fits), strict=True):
+        marks.append(charts.band(result.time, -reach, reach, one.color, name=f"{one.name}, 2σ", framed=framed))
+        marks.append(charts.line(result.time, one.error[:, 0], one.color, one.name, size=0.7, framed=framed))
+    y_label = f"error in {result.scenario.names('states')[0]}"
+    note = "" if steady_fits else f"The steady filter runs off the plot, to ±{sizes[2]:.3g}."
+    return _with_freeze(result, "Three filters with 2σ bands", y_label, marks, note=note)
 
 
 def _ellipse(result: Result, _: Options) -> Chart:

@@ -7,6 +7,7 @@ import numpy as np
 import observers
 from dashboard import charts, ui
 from dashboard.charts import Chart
+from dashboard.documents import glossary
 from dashboard.labs import Options, View
 from dashboard.labs.declarations import Desk
 from dashboard.ui import Control
@@ -14,7 +15,6 @@ from observers import ObserverError, Result
 from observers._door import arrays, given, paths
 
 _POINTS = 41
-_LOG_SPREAD = 100  # results that differ by more than this factor get a logarithmic axis
 
 
 def _metric(result: Result, options: Options) -> str:
@@ -41,7 +41,7 @@ def _draw(result: Result, options: Options) -> Chart:
     heights[np.isinf(heights)] = np.nan
     known = heights[~np.isnan(heights)]
     missing = len(heights) - len(known)
-    words = metric.replace("_", " ")
+    words = glossary.words(metric)
     marks = (
         charts.line(values, heights, charts.OBSERVER, name=words),
         charts.points(values, heights, charts.OBSERVER, size=0.35),
@@ -53,7 +53,7 @@ def _draw(result: Result, options: Options) -> Chart:
         words,
         marks,
         log_x=log,
-        log_y=bool(known.size and 0 < _LOG_SPREAD * known.min() < known.max()),
+        log_y=bool(known.size and 0 < charts.LOG_SPREAD * known.min() < known.max()),
         note=f"{missing} value(s) were refused or gave no finite result." if missing else "",
         locus=(charts.trail(locus, charts.BOUND, "locus", alpha=0.8),),
     )
@@ -80,7 +80,7 @@ def _controls(desk: Desk) -> Sequence[Control]:
             "sweep.metric",
             "Plot",
             _metric(result, options),
-            {name: name.replace("_", " ") for name in observers.metrics(result)},
+            {name: glossary.words(name) for name in observers.metrics(result)},
             desk.option("sweep.metric"),
         ),
         ui.select(

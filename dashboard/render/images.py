@@ -19,6 +19,7 @@ _MARKERS = {"circle": "o", "x": "x", "diamond": "D", "square": "s", "star": "*"}
 _PADDING = 0.08  # of the data's extent, on each side
 _ASPECT = 1.5  # of a plane whose axes have the same scale
 _OVERLAP = 0.005  # of the x axis, within which markers hide each other
+_ROUND_OFF = 1e-12  # it splits a pole of multiplicity k by its k-th root
 _OUTSIDE = 1e3  # times an axis's length: far enough not to bend a line, near enough for Matplotlib's arithmetic
 _NOTE_WIDTH = 90  # characters
 _drawing = Lock()  # Matplotlib's settings and font cache are global
@@ -71,7 +72,7 @@ def _draw(axes: Axes, chart: Chart, mark: Mark, spans: dict[str, Span], listed: 
         axes.fill_between(x, low, y, step="mid" if mark.style == "stacked" else None, linewidth=0, **look)
     else:
         axes.barh(y, x, **look)
-        _write(axes, f"{mark.name}: {show(mark.x[0])}", complex(0, y[0]), (6, 0))
+        _write(axes, f"{mark.name}: {show(mark.x[0])}", complex(max(0, spans["x"][0]), y[0]), (6, 0))
 
 
 def _write(axes: Axes, text: str, place: complex, offset: tuple[int, int]) -> None:
@@ -87,8 +88,10 @@ def _count(axes: Axes, mark: Mark, spans: dict[str, Span], rise: int) -> list[st
     remaining = values[inside]
     while remaining.size:
         same = np.abs(remaining - remaining[0]) <= _OVERLAP * (right - left)
-        if same.sum() > 1:
-            _write(axes, f"×{same.sum()}", remaining[0], (7, rise))
+        if (count := same.sum()) > 1:
+            spread = np.abs(remaining[same] - remaining[0]).max() / (right - left)
+            repeated = spread <= _ROUND_OFF ** (1 / count)
+            _write(axes, f"×{count}" if repeated else f"{count} poles", remaining[0], (7, rise))
         remaining = remaining[~same]
     return [f"{mark.name} {show(value)}" for value in values[~inside]]
 

@@ -5,6 +5,7 @@ const LINE_WIDTH = 2.2
 const MARKER_RADIUS = 5.5
 const BAR_THICKNESS = 0.8 // of the distance between bars
 const OVERLAP = 3 // pixels within which markers hide each other
+const ROUND_OFF = 1e-12 // it splits a pole of multiplicity k by its k-th root
 const BLEED = 20 // pixels round the frame within which shapes are left uncut
 
 const corners = (count, radius) =>
@@ -172,7 +173,7 @@ function annotations(chart, scene) {
         const rise = (order % 2 ? -0.9 : 0.9) * look.size
         const side = cluster.outside && cluster.x > (frame.left + frame.right) / 2 ? -1 : 1
         return {
-          text: cluster.outside ? beyond(mark, cluster.members) : `×${cluster.members.length}`,
+          text: cluster.outside ? beyond(mark, cluster.members) : tally(mark, cluster.members, chart.x.extent),
           x: cluster.x + side * markerRadius(mark, look),
           y: clamp(cluster.y + rise, frame.top + 0.6 * look.size, frame.bottom - 0.6 * look.size),
           align: side > 0 ? "left" : "right",
@@ -181,6 +182,14 @@ function annotations(chart, scene) {
       }),
   )
   return [...names, ...counts]
+}
+
+// "×2" is a repeated pole, and "2 poles" are different ones that this scale cannot tell apart.
+function tally(mark, members, [left, right]) {
+  const [first] = members
+  const spread = Math.max(...members.map((i) => Math.hypot(mark.x[i] - mark.x[first], mark.y[i] - mark.y[first])))
+  const repeated = spread / (right - left) <= ROUND_OFF ** (1 / members.length)
+  return repeated ? `×${members.length}` : `${members.length} poles`
 }
 
 function beyond(mark, members) {

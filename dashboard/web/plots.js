@@ -8,12 +8,14 @@ function buildPlots(state, link) {
   const captions = SLOTS.map(() => h("figcaption"))
   let maximised = null
   const maximise = (slot) => {
+    const concerned = slot ?? maximised
     maximised = slot
     element.classList.toggle("maximised", slot !== null)
     for (const plot of plots) {
       plot.element.parentNode.classList.toggle("maximised", plot.slot === slot)
       plot.tools.maximise.ariaPressed = plot.slot === slot
     }
+    element.querySelector(`#${concerned}`)?.scrollIntoView({ block: "nearest" })
   }
   const plots = SLOTS.map((slot) => new Plot(slot, state, link, () => maximise(slot === maximised ? null : slot)))
   element.append(...plots.map((plot, i) => h("figure", { id: plot.slot }, captions[i], plot.element)))

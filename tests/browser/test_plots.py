@@ -149,6 +149,8 @@ def test_repeated_poles_show_their_count_and_a_far_one_its_value(page):
     assert page.pixel("eigenvalues", -1, 0)[0] - page.pixel("eigenvalues", -3, 0)[0] > 80
     page.page.mouse.move(*page.pixel("eigenvalues", page.axes("eigenvalues")[0], 0))
     assert reading(page, "eigenvalues") == "plant -3000"
+    page.type("observer.poles", "-3, -3.01")
+    assert words_on(page, "eigenvalues")[1] == "2 poles"
 
 
 def test_a_dragged_pole_stays_under_the_pointer_in_a_deep_zoom_too(page):

@@ -119,7 +119,7 @@ def test_the_pseudospectrum_is_closed_and_inside_its_plot(preset):
         assert curve[0] == curve[-2] or curve[0].imag == curve[-2].imag == 0
 
 
-@pytest.mark.parametrize(("slot", "plot"), [("error", None), ("view", "cost"), ("view", "bands")])
+@pytest.mark.parametrize(("slot", "plot"), [("error", None), ("view", "cost")])
 def test_the_steady_filter_stays_inside_its_plot(slot, plot):
     chart = shown("riccati/certified", plot)[slot]
     assert_framed(chart, named(chart, "steady"))
@@ -148,3 +148,21 @@ def test_a_remembered_basin_comes_with_the_frame_and_a_new_one_after_it():
     moved = shown("switching/paper", run={**start, "xhat0": [0.5, 0.25]})["view"]
     assert moved.image is basin.image
     assert_allclose([named(moved, "guess").x, named(moved, "guess").y], [[0.5], [0.25]])
+
+
+def test_the_robots_plots_show_the_structured_test_that_certifies_it():
+    drawn = frame.compute(edited("lipschitz/robot"), {})
+    system = drawn.result.scenario.system
+    M = system["A"] - drawn.result.design["L"] @ system["C"]
+    curve = named(drawn.charts["view"], "structured")
+    # Gravity reads the third state and enters the fourth row.
+    assert_allclose(curve.y, [1 / abs(np.linalg.inv(1j * w * np.eye(4) - M)[2, 3]) for w in curve.x], rtol=1e-9)
+    assert curve.color == charts.OBSERVER
+    assert named(drawn.charts["view"], "exact").y.min() < 3.33 < curve.y.min()
+    assert np.nanmax(named(drawn.charts["eigenvalues"], "pseudospectrum").x) < 0
+
+
+def test_an_h2_design_that_does_not_exist_is_explained_and_has_no_bar():
+    chart = shown("descriptor/output-feedback", "h2")["view"]
+    assert [mark.name for mark in chart.marks if mark.kind == "bar"] == ["free T, R"]
+    assert "not detectable" in chart.note
