@@ -99,7 +99,7 @@ def ghost(chart: Chart) -> tuple[Mark, ...]:
         replace(
             mark,
             label="" if i else "pinned",
-            name=mark.name and f"pinned {mark.name}",
+            role="pinned",
             alpha=0.3 * mark.alpha,
             size=1.6 * mark.size,
             counted=False,

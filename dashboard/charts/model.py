@@ -23,6 +23,7 @@ class Mark:
 
     label: its entry in the legend.
     name: what the readout calls it; a mark without one is not read.
+    role: its column in the readout, among marks of the same name.
     style: a line's dash, the points' marker, or "stacked" for a band that is a share of a whole.
     framed: whether the axes are fitted to it.
     own: whether it stays as a ghost when the run is pinned.
@@ -37,6 +38,7 @@ class Mark:
     label: str = ""
     style: str = "solid"
     name: str = ""
+    role: str = ""
     low: Array | None = None
     size: float = 1.0
     alpha: float = 1.0

@@ -56,7 +56,7 @@ def per_state(result: Result, title: str, y_label: str, *layers: tuple[Array, st
         state = f"{names[i]} [{units[i]}]" if units[i] else names[i]
         for depth, (values, meaning, style) in enumerate(layers):
             own = depth == len(layers) - 1
-            look = {"name": f"{state}, {meaning}", "size": 1.1 if own else 0.8, "own": own}
+            look = {"name": state, "role": meaning, "size": 1.1 if own else 0.8, "own": own}
             marks.append(line(result.time, values[:, i], color, "" if depth else state, style, **look))
     if len(layers) > 1:
         marks += [key(meaning, style) for _, meaning, style in layers]
@@ -109,8 +109,8 @@ def outputs(result: Result) -> Chart:
     names = result.scenario.names("outputs")
     marks = []
     for y, innovation, color, name in zip(result.y.T, result.innovations.T, OUTPUTS, names, strict=False):
-        marks.append(line(time, y, color, name, name=f"{name}, measured", size=0.6, alpha=0.6, own=False))
-        marks.append(line(time, y - innovation, color, "", "dashed", name=f"{name}, predicted", size=1.1, own=True))
+        marks.append(line(time, y, color, name, role="measured", size=0.6, alpha=0.6, own=False))
+        marks.append(line(time, y - innovation, color, "", "dashed", name=name, role="predicted", size=1.1, own=True))
     marks += [key("measured", "solid"), key("predicted", "dashed")]
     note = _only_first(len(OUTPUTS), len(names))
     return over_time(result, "Measured and predicted output", "output y", marks, note=note)

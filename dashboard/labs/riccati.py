@@ -76,10 +76,7 @@ def _states(chart: Chart, result: Result) -> Chart:
     for i, color in charts.shown_states(result):
         estimate = result.xhat[:, i]
         reach = 2 * np.sqrt(result.series["frozen_covariance"][:, i, i])
-        name = f"{result.scenario.names('states')[i]}, 2σ"
-        chart = chart.adding(
-            charts.band(result.time, estimate - reach, estimate + reach, color, name=name, framed=False)
-        )
+        chart = chart.adding(charts.band(result.time, estimate - reach, estimate + reach, color, framed=False))
     return chart.noting("Bands: 2σ.")
 
 
@@ -128,7 +125,7 @@ def _bands(result: Result, _: Options) -> Chart:
     steady_fits = bool(sizes[2] <= _DRIFT * max(sizes[:2]))
     marks = []
     for one, reach, framed in zip(filters, reaches, (True, True, steady_fits), strict=True):
-        marks.append(charts.band(result.time, -reach, reach, one.color, name=f"{one.name}, 2σ", framed=framed))
+        marks.append(charts.band(result.time, -reach, reach, one.color, name=one.name, role="2σ", framed=framed))
         marks.append(charts.line(result.time, one.error[:, 0], one.color, one.name, size=0.7, framed=framed))
     y_label = f"error in {result.scenario.names('states')[0]}"
     note = "" if steady_fits else f"The steady filter runs off the plot, to ±{sizes[2]:.3g}."
@@ -168,10 +165,14 @@ def _spectrum(result: Result, _: Options) -> Chart:
     strongest = sorted(np.argsort(-true.max(axis=0))[:2])
     marks = []
     for k, style in zip(strongest, ("solid", "dashed"), strict=True):
-        marks.append(charts.line(result.time, true[:, k], PLANT, f"true, bin {k}", style, size=0.7))
+        marks.append(
+            charts.line(result.time, true[:, k], PLANT, f"true, bin {k}", style, name="true", role=f"bin {k}", size=0.7)
+        )
         for one, values in estimates:
             label = one.name if style == "solid" else ""
-            marks.append(charts.line(result.time, values[:, k], one.color, label, style, name=f"{one.name}, bin {k}"))
+            marks.append(
+                charts.line(result.time, values[:, k], one.color, label, style, name=one.name, role=f"bin {k}")
+            )
     return _with_freeze(result, "Estimated spectrum", "amplitude", marks)
 
 

@@ -115,8 +115,8 @@ def _monte_carlo(result: Result, options: Options) -> Chart:
     marks = []
     for method, color in (_METHODS | {scenario.observer["method"]: OBSERVER}).items():
         low, median, high = (found.percentile(method, q) for q in (10, 50, 90))
-        marks.append(charts.band(found.time, low, high, color, name=f"{method}, 10th to 90th"))
-        marks.append(charts.line(found.time, median, color, method))
+        marks.append(charts.band(found.time, low, high, color, name=method, role="10th to 90th"))
+        marks.append(charts.line(found.time, median, color, method, role="median"))
     note = "Median, and 10th to 90th percentile."
     return charts.over_time(result, "Monte Carlo comparison", "‖x − x̂‖", marks, log_y=True, note=note)
 

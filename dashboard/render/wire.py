@@ -101,6 +101,7 @@ def _mark(mark: Mark, message: Message) -> dict[str, Any]:
         "low": None if mark.low is None else message.array(mark.low),
         "color": mark.color,
         "name": mark.name,
+        "role": mark.role,
         "style": mark.style,
         "size": mark.size,
         "alpha": mark.alpha,

@@ -111,11 +111,13 @@ class Axis {
     return [this.start, this.end].map((pixel) => this.unit(from + (pixel - to) / factor))
   }
 
-  // At least `spacing` pixels apart, but no fewer than two or so.
+  // About `spacing` pixels apart or more, but closer where a short axis would have too few to show its scale.
   ticks(spacing) {
     if (this.spec.bare) return []
-    const count = Math.max(Math.abs(this.end - this.start) / spacing, 3)
-    const values = this.spec.log ? logTicks(...this.span, count) : evenTicks(...this.span, count, this.spec.whole)
+    const room = Math.abs(this.end - this.start) / spacing
+    const valuesFor = (count) => (this.spec.log ? logTicks(...this.span, count) : evenTicks(...this.span, count, this.spec.whole))
+    const choices = [room, 3, 4.5, 6, 7.5].filter((count) => count >= room).map(valuesFor)
+    const values = choices.find(({ length }) => length >= (room > 2.5 ? 3 : 2)) ?? choices.at(-1)
     return values.map((value) => ({ pixel: this.pixel(value), text: numeral(value) }))
   }
 }

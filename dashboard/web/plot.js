@@ -156,7 +156,7 @@ class Plot {
     if (!this.look) return
     const { chart, scene, context } = this
     const reading = scene && this.pointer && read(chart, scene, this.pointer)
-    if (reading || !this.readout.hidden) showReading(this.readout, reading, this.pointer, scene?.frame)
+    if (reading || !this.readout.hidden) showReading(this.readout, reading, this.pointer, scene)
     this.showTools()
     context.fillStyle = this.look.card
     context.fillRect(0, 0, this.size.width + 1, this.size.height + 1)

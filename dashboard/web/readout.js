@@ -16,7 +16,8 @@ function least(items, measure) {
 }
 
 function row(sample, text) {
-  return { name: sample.mark.name, color: sample.mark.color, text, x: sample.x, y: sample.y }
+  const { name, role, color } = sample.mark
+  return { name, role, color, text, x: sample.x, y: sample.y }
 }
 
 function height({ mark, index }, digits) {
@@ -116,20 +117,37 @@ function stops(chart, scene) {
   return [...new Map(places.map(({ x, y }) => [`${x} ${y}`, { x, y, exact: true }])).values()]
 }
 
-const MOST_ROWS = 12
+const READOUT_LINE = 1.25 // ems, as in plots.css
 
-// The box keeps to the side of the plot that the pointer, or the finger, is not on.
-function showReading(box, reading, place, frame) {
+// Rows of the same name share a line, with a column for each role. Rows that would take the same cell do not.
+function tabulate(rows) {
+  const roles = [...new Set(rows.map((one) => one.role ?? ""))]
+  const lines = []
+  for (const { name, role = "", color, text } of rows) {
+    const column = roles.indexOf(role)
+    let line = lines.find((one) => one.name === name && one.color === color && !one.cells[column])
+    if (!line) lines.push((line = { name, color, cells: roles.map(() => "") }))
+    line.cells[column] = text
+  }
+  return { roles, lines }
+}
+
+// The box keeps to the side of the plot that the pointer, or the finger, is not on. Names give way; numbers never do.
+function showReading(box, reading, place, scene) {
   box.hidden = !reading
   if (!reading) return
-  const lines = reading.rows.slice(0, MOST_ROWS).map(({ name, color, text }) => {
-    const line = h("div", { className: "reading" }, h("span", {}, name), " ", h("b", {}, text))
-    line.style.setProperty("--key", color)
-    return line
+  const { frame, look } = scene
+  const { roles, lines } = tabulate(reading.rows)
+  const room = Math.max(1, Math.floor(frame.bottom / (READOUT_LINE * look.size)) - 1)
+  const cells = lines.slice(0, room).flatMap(({ name, color, cells: texts }) => {
+    const label = h("span", { className: "reading" }, name)
+    label.style.setProperty("--key", color)
+    return [label, ...texts.map((text) => h("b", {}, text))]
   })
-  const more = reading.rows.length - lines.length
-  box.replaceChildren(h("div", {}, reading.heading), ...lines, more ? `and ${more} more` : "")
-  const onLeft = place.x > (frame.left + frame.right) / 2
-  box.style.left = onLeft ? `${frame.left}px` : ""
-  box.style.right = onLeft ? "" : "0.5em"
+  const heading = h("span", { className: roles.some(Boolean) ? "" : "whole" }, reading.heading)
+  const columns = roles.some(Boolean) ? roles.map((role) => h("i", {}, role)) : []
+  const more = lines.length > room ? [h("span", { className: "whole" }, `and ${lines.length - room} more`)] : []
+  box.replaceChildren(heading, ...columns, ...cells, ...more)
+  box.style.setProperty("--columns", roles.length)
+  box.classList.toggle("left", place.x > (frame.left + frame.right) / 2)
 }

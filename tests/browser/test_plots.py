@@ -79,7 +79,9 @@ def test_pointing_reads_exact_samples_and_so_do_the_keys(page):
     for key in ("Shift+Tab", "Home", "ArrowRight"):
         page.press(key)
     result = observers.run(observers.preset("luenberger/mass-spring"))
-    assert reading(page, "states").startswith(f"time t = 0.025 position [m], true {result.x[1, 0]:.6g}")
+    assert reading(page, "states").startswith(
+        f"time t = 0.025 true estimate position [m] {result.x[1, 0]:.6g} {result.xhat[1, 0]:.6g} velocity"
+    )
     page.press("+")
     assert np.ptp(page.axes("states")[:2]) == pytest.approx(4)
     page.press("0")

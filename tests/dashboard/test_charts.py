@@ -23,7 +23,7 @@ def shown(preset, plot=None, **sections):
 
 
 def named(chart, name):
-    return next(mark for mark in chart.marks if name in mark.name)
+    return next(mark for mark in chart.marks if name in f"{mark.name} {mark.role}")
 
 
 def exported_words(chart):
