@@ -15,7 +15,7 @@ _BLANKS = str.maketrans({**dict.fromkeys("\xa0\u2009\u202f\u3000", " "), "\ufeff
 _TYPOGRAPHY = _BLANKS | str.maketrans({**dict.fromkeys(MINUS, "-"), "⁄": "/", "’": "'"})
 _FORMS = _BLANKS | {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _ADVICE = "Write it with a point or without the comma."
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)([eE][+-]?\d++)?", re.ASCII)
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ ']\d{3})+([.,]\d*)?")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
