@@ -106,10 +106,11 @@ def _result(field: str, found: Workspace, text: str) -> Any:
     if isinstance(value, Unread):
         raise ObserverError(field, f"{name} {value.reason}")
     needed = {name, *found.sources.get(name, ())}
-    if unused := [other for other, spare in found.values.items() if other not in needed and is_matrix(spare)]:
-        cause = (
-            f"assigns {name} beside {', '.join(unused[:6])}; give one matrix here, or the script as the whole system"
-        )
+    unused = [other for other in found.values if other not in needed]
+    if is_matrix(value):  # spare constants are then no rivals
+        unused = [other for other in unused if is_matrix(found.values[other])]
+    if unused:
+        cause = f"assigns {name} beside {', '.join(unused[:6])}; give one value here, or the script as the whole system"
         raise ObserverError(field, cause)
     if found.skipped and not sessions.has_prompts(text):
         raise ObserverError(field, f"line {found.skipped[0]} is not understood")

@@ -18,6 +18,17 @@ _MATLAB_SCALE = re.compile(r"\A\s*(1\.0+e[-+]\d{2,3} +\*) +(?=[-\d. ]+$)")  # on
 _COLUMNS = re.compile(r"Columns? (\d{1,9})(?: (?:through|and|to) (\d{1,9}))?:?")
 _LABEL = re.compile(r"[^\W\d][\w.()\[\]']*|\?|\[,?\d+,?\]")
 _BORDERS = "⎡⎢⎣⎤⎥⎦⎛⎜⎝⎞⎟⎠│┌┐└┘" + "".join(map(chr, range(0xF8EB, 0xF8FC)))  # the last are Adobe's
+_CONTINUOUS = re.compile(r"Continuous-time (?:state-space )?model\.?\s*+(?:Model Properties\s*+)?\Z")
+# Displays whose lines are not the rows of the matrix.
+_UNREADABLE = {
+    re.compile(r"\((?<![\w(]\()[0-9]++, ?[0-9]++\)(?: ->|  |\t)[ \t]*+[-\d][^\s\]]*+ *+(?:\n|\Z)"): (
+        "is the display of a sparse matrix, which does not tell its size; paste that of full(A)"
+    ),
+    re.compile(r"[─↪]|[⎡⎢] *+[^\s⎤⎥][^\n]{0,500}\n[⎢⎣][^\n]{0,500}[ℯπ]"): (
+        "has entries or rows that take several lines; paste what print(A) or latex(A) gives"
+    ),
+    re.compile(r"Sampl(?:e|ing) [Tt]ime:"): "ends with a sample time; paste the matrix alone, or the whole model",
+}
 
 
 @dataclass
@@ -37,6 +48,10 @@ class Printout:
 
 def understood(field: str, text: str) -> Printout:
     text = _without_leading_comments(text)
+    for sign, cause in _UNREADABLE.items():
+        if sign.search(text):
+            raise ObserverError(field, cause)
+    text = _CONTINUOUS.sub("", text)
     if name := _NAME.match(text):
         text = text[name.end() :].lstrip(" \t")
     lines = [line for line in map(_without_borders, _MATLAB_SCALE.sub("\\1\n", text).split("\n")) if line.strip()]

@@ -111,6 +111,8 @@ class Source:
                 yield commas or [plain]
             elif self.style.is_list:
                 yield [plain, *commas]
+                if re.search(r"\] ?\* ?\d", code):  # [-1] * 3
+                    yield [partial(plain, dialect="python")]
             else:  # there & separates entries, so a comma hardly does
                 yield from filter(None, (commas, [plain]))
         elif re.search(r"[\[{]", code):

@@ -28,7 +28,7 @@ _HARMLESS = re.compile(r"""(?:import|from|using|clc|close|format|pkg|end\w*|clea
 _CLEARS = re.compile(r"(?:clear|clearvars|del) +(?!all\b|-|clc\b)(.*)")
 _RETURN = re.compile(r"return\s*(?:[%#].*)?")
 _CHANGES_ALL = re.compile(r"(?:eval|evalin|assignin|exec)\(|clear(?:vars)?(?: +-?all)?\s*(?:[%#].*)?$")
-_FRAGMENT = re.compile(r"[-+*/.0-9−]")  # as of a value that goes on in the next line, or after a decimal comma
+_FRAGMENT = re.compile(r"[-+*/.0-9−\[]")  # as of a value that goes on in the next line, or after a decimal comma
 _DECLARATION = re.compile(r"^(?:const|global|local) +|(?<=\w) *::? *[A-Za-z][\w.{}]*$")
 _SYMBOLS = re.compile(r"syms +(.*)")
 # Calls that change their argument, or the object that they are called on.
@@ -113,7 +113,7 @@ class _Script:
         elif listed := _CLEARS.match(text) or _SYMBOLS.match(text):
             for name in PATH.findall(re.split("[%#]", listed[1])[0]):
                 self._forget(name, f"has no value after line {statement.line}")
-        elif re.match(r"(?:\w+\.)*(?:ss|StateSpace)\(", text):
+        elif re.match(r"(?:\w+\.)*(?:ss|StateSpace|array)\(|\[", text):
             self.follow(Statement(f"ans = {text}", statement.line, (4,), statement.is_conditional), False)
             return
         if not _HARMLESS.match(text) and text.strip() not in self.names:
