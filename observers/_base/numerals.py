@@ -16,6 +16,7 @@ _TYPOGRAPHY = _BLANKS | str.maketrans({**dict.fromkeys(MINUS, "-"), "⁄": "/", 
 _FORMS = _BLANKS | {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _ADVICE = "Write it with a point or without the comma."
 _PLAIN = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)([eE][+-]?\d++)?", re.ASCII)
+_STORED_POLE = re.compile(r"-?\d{1,17}(\.\d{0,25})?(e-\d\d)?[+-]\d{1,17}(\.\d{0,25})?(e-\d\d)?j", re.ASCII)
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ ']\d{3})+([.,]\d*)?")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -92,6 +93,8 @@ def typed_value(field: str, text: str, decimal: str | None = None, names: Mappin
     cell = tidy(text).strip()
     if not cell:
         raise ObserverError(field, "is empty; type a number")
+    if _STORED_POLE.fullmatch(cell) and decimal != ",":  # read many times for each move of a slider
+        return complex(cell)
     if (value := plain_number(cell, decimal or decimal_mark(field, [cell], _ADVICE))) is not None:
         return value
     limits.require(field, "the formula's length", len(cell), limits.EXPRESSION_LENGTH)

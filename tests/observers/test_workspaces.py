@@ -68,7 +68,8 @@ def test_matlabs_formats_as_another_library_writes_them(version, tmp_path):
     for key, value in expected.items():
         assert_array_equal(found[key], value, err_msg=key)
     assert found["sys"].is_model
-    assert set(workspaces.numeric_variables("w.mat", content)) == {"A", "S", "one.A", "two(1).A", "two(2).A", "empty"}
+    assert found["text"].reason == "is not numeric"
+    assert found["empty"].size == 0
 
 
 def test_a_variable_past_the_limit_leaves_the_others_readable():
@@ -106,8 +107,8 @@ def test_octaves_other_formats_are_named():
 def test_a_file_cut_short_never_gives_another_A(name, share):
     whole = (SAMPLES / name).read_bytes()
     try:
-        found = workspaces.numeric_variables(name, whole[: int(share * len(whole))])
+        found = workspaces.read(name, whole[: int(share * len(whole))])
     except ObserverError:
         return
-    if "A" in found:
+    if isinstance(found.get("A"), np.ndarray):
         assert_array_equal(found["A"], workspaces.read(name, whole)["A"])

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from observers._base import limits
-from observers._base.arrays import Array
 from observers._base.errors import ObserverError, quiet
 from observers._base.workspace import Unread
 from observers._files.workspaces import binary, octave_text
@@ -41,12 +40,6 @@ def read(name: str, content: bytes) -> dict[str, Any]:
     except Exception:  # the readers raise many kinds of error on damaged files
         cause = "is not a readable .mat or .npz file: it is damaged, or of another kind. Save it again, with -v7"
         raise ObserverError(name, cause) from None
-
-
-def numeric_variables(name: str, content: bytes) -> dict[str, Array]:
-    """The variables that are real arrays of at most two dimensions, as floats in the shape they were saved in."""
-    arrays = {key: value for key, value in read(name, content).items() if isinstance(value, np.ndarray)}
-    return {key: value for key, value in arrays.items() if value.dtype.kind == "f" and value.ndim <= 2}
 
 
 def _tree(name: str, content: bytes) -> dict[str, Any]:
