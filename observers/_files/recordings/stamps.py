@@ -15,7 +15,8 @@ Refusal = Callable[[int, str], ObserverError]  # from a row and a cause
 
 _PARTS = re.compile(
     rf"(?:(?P<date>{DATE}|\d+ days?|\S+?)(?:,?[ T_]+|$))??"
-    r"(?:(?P<hours>\d{1,6}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d|60))?(?:[.,](?P<fraction>\d+)|:(?P<milli>\d{3}))?"
+    r"(?:(?P<hours>\d{1,6}):(?P<minutes>[0-5]\d|\d(?=:))(?::(?P<seconds>[0-5]?\d|60))?"
+    r"(?:[.,](?P<fraction>\d+)|:(?P<milli>\d{3}))?"
     r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|GMT)? ?(?P<zone>[-+]\d\d(?::?\d\d)?)?)?",
     re.ASCII,
 )
@@ -81,6 +82,8 @@ def _days(dates: list[str], refusal: Refusal) -> dict[str, int]:
     distinct = list(dict.fromkeys(dates))
     if len(distinct) == 1:
         return {distinct[0]: 0}
+    if "" in distinct and any(re.fullmatch(DATE, date) for date in distinct):
+        raise refusal(dates.index(""), "has no date, but other rows have one")
     readings = [[_day(date, day_first) for date in distinct] for day_first in (True, False)]
     possible = [[day for day in days if day is not None] for days in readings if None not in days]
     if not possible:

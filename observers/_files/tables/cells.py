@@ -18,7 +18,7 @@ DATE = (
     r"|\d\d?[- ][A-Za-z]{3,9}[- ](?:\d{4}|\d\d)|[A-Za-z]{3,9} \d\d?,? \d{4})"
 )
 _ZONE = r"(?: ?(?:Z|UTC|GMT)\b)?(?:(?:[-+]| \+)\d\d:?\d\d\b(?!\.))?"
-CLOCK = r"\d{1,6}:\d\d(?::\d\d)?(?:[.,]\d+|:\d{3})?(?: ?[AaPp][Mm]\b)?" + _ZONE
+CLOCK = r"\d{1,6}:(?:\d\d?:\d\d?|\d\d)(?:[.,]\d+|:\d{3})?(?: ?[AaPp][Mm]\b)?" + _ZONE
 STAMP = rf"(?:(?:{DATE}|\d+ days?),?[ T_]+)?{CLOCK}"
 # Not what would change the number: a cut exponent, an imaginary unit, the x of 0xFF, a power or a fraction.
 UNIT = r"(?![eEij]\b|pi\b|π|[xX¹²³⁰-⁹¼-¾⅐-⅟])(?:[^\W\d_]|[%‰°*])(?:[^\W\d_]|[%°/·]|(?<=[ms])\^?[23]\b){0,15}"
