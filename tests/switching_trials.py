@@ -76,12 +76,18 @@ def fractions(M):
     return np.vectorize(Fraction, otypes=[object])(M)
 
 
+def whole(M):
+    """Fractions whose denominators are powers of two, scaled to integers, which need no common divisors found."""
+    return np.vectorize(int, otypes=[object])(M * max(entry.denominator for entry in M.flat))
+
+
 def exact_rank(rows):
-    rows, rank = [row for row in rows if row.any()], 0
+    rows, rank = [row for row in rows.tolist() if any(row)], 0
     while rows:
         pivot = rows.pop()
-        column = np.flatnonzero(pivot)[0]
-        rows = [rest for row in rows if (rest := row - pivot * row[column] / pivot[column]).any()]
+        column = next(j for j, entry in enumerate(pivot) if entry)
+        rows = [[a * pivot[column] - b * row[column] for a, b in zip(row, pivot, strict=True)] for row in rows]
+        rows = [row for row in rows if any(row)]
         rank += 1
     return rank
 
@@ -95,7 +101,7 @@ def exact_rows(A, C, count):
 
 def exact_conditions(A, C, block):
     """For two modes: the three conditions, from every subset of instants and every path on it."""
-    rows = exact_rows(A, C, block)
+    rows = [whole(instant) for instant in exact_rows(A, C, block)]
     subsets = [chosen for size in range(block + 1) for chosen in itertools.combinations(range(block), size)]
 
     def short(parts):
