@@ -9,10 +9,10 @@ mismatch from under fast noise, so each block length is tried.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from observers._base.arrays import Array
-from observers._base.checks import Check
+from observers._base.checks import Check, show_all
 
 _NAME = "model explains the data"
 _FALSE_ALARM = 1e-4  # for each output and block length; the true chance is far lower, as freedom is undercounted
@@ -21,6 +21,9 @@ _MATERIAL = 0.05  # of the output: no real model is exact, and a smaller mismatc
 _FORGOTTEN = 1e-2  # a pole that shrinks this much within a block adds nothing to the memory
 _SETTLED = 1e-4  # of the output: how far the observer's start must have decayed
 _FED_BACK = 0.7  # an input is under feedback if the outputs shrink its prediction error to this share of the variance
+_WILD = 10.0  # times the larger steps between samples: a sample this far from its neighbours is a glitch
+_NEIGHBOURS = 9  # so bursts of up to four are found
+_TREND = 0.7  # an output with this share of its variance in a straight line is judged by its increments too
 _LAGS = 4  # enough to predict two tones
 _FEWEST, _MOST = 24, 20_000  # blocks; more would only cost time
 
@@ -54,6 +57,24 @@ def untested(why: str) -> Check:
     return Check(_NAME, "undecided", f"Whether the model explains the data is not tested: {why}.")
 
 
+def wild(y: Array) -> Array:
+    """Which samples are glitches: far from their neighbours, or stuck at a value far from all the rest."""
+    found = np.zeros(y.shape, bool)
+    for j, output in enumerate(y.T):
+        there = np.flatnonzero(~np.isnan(output))
+        if len(there) < _FEWEST:
+            continue
+        values = output[there]
+        steps = np.abs(np.diff(values))
+        usual = np.quantile(steps[steps > 0], 0.9) if steps.any() else 0
+        lone = np.abs(values - ndimage.median_filter(values, _NEIGHBOURS, mode="nearest")) > _WILD * usual
+        low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
+        repeated = np.append(steps == 0, False) | np.append(False, steps == 0)
+        stuck = repeated & (np.abs(values - middle) > _WILD * max(high - low, usual))
+        found[there, j] = lone | stuck
+    return found
+
+
 def check(time: Array, y: Array, u: Array, innovations: Array, poles: Array, discrete: bool) -> Check:
     """From the innovations of any observer whose error has about these poles, once its start has died away."""
     h = float(np.median(np.diff(time))) if len(time) > 1 else 1.0
@@ -61,40 +82,66 @@ def check(time: Array, y: Array, u: Array, innovations: Array, poles: Array, dis
     slowest = np.abs(poles).max(initial=np.finfo(float).tiny)
     if not slowest < 1:
         return untested("the observer does not converge")
+    glitches = wild(y)
+    y = np.where(glitches, np.nan, y)
     filled = np.where(np.isnan(innovations) | np.isnan(y), 0.0, innovations)
-    start = max(np.abs(one).max() / (_size(output) or np.inf) for one, output in zip(filled.T, y.T, strict=True))
-    settling = np.log(_SETTLED / max(start, _SETTLED)) / np.log(slowest) + 2 * len(poles)
-    kept = slice(int(min(settling, len(y))), None)
+    # The start, and each glitch, throws the observer off until its poles have done their work.
+    sizes = np.array([_size(output) or np.inf for output in y.T])
+    thrown = np.abs(np.nan_to_num(innovations) / sizes).max()
+    settling = int(min(np.log(_SETTLED / max(thrown, _SETTLED)) / np.log(slowest) + 2 * len(poles), len(y)))
+    for k in np.flatnonzero(glitches.any(axis=1)):
+        filled[k : k + settling] = np.nan
     # A continuous observer draws straight lines between samples, which may be half a sample off the truth.
     slip = np.zeros(y.shape) if discrete else np.nan_to_num(np.diff(y - filled, axis=0, prepend=np.nan)) / 2
-    return judged(Residuals(filled[kept], slip[kept], y[kept], u[kept], poles))
+    kept = slice(settling, None)
+    return judged(Residuals(filled[kept], slip[kept], y[kept], u[kept], poles), time[glitches.any(axis=1)])
 
 
-def judged(residuals: Residuals) -> Check:
+def judged(residuals: Residuals, glitches: Array) -> Check:
+    """The check, which names the instants of any ``glitches`` that were left out."""
     if len(residuals.y) < _FEWEST:
         return untested("the recording is too short")
     free = _is_free(residuals.u, residuals.y)
     findings = [(found, j) for j in range(residuals.y.shape[1]) for found in _findings(residuals, j, free)]
     if not findings:
         return untested("the recording is too short")
+    left_out = f" Wild samples were left out of this test, at t = {show_all(glitches, 3)}." if glitches.size else ""
     if contradictions := [(found.share, j) for found, j in findings if found.contradicts]:
         share, j = max(contradictions)
         size = f"about {share:.0%} of" if share < 2 else "larger than"
         reason = (
             f"The model does not explain the data: the innovations of y{j + 1} follow a pattern that noise would not "
-            f"make, {size} that output. Check the matrices, units and inputs, or look for an offset or a disturbance."
+            f"make, {size} that output's own changes. Check the matrices, units and inputs, or look for an offset or a "
+            "disturbance."
         )
-        return Check(_NAME, "fails", reason, share, j + 1)
+        return Check(_NAME, "fails", reason + left_out, share, j + 1)
     share = max(_share(*pair) for pair in zip(residuals.innovations.T, residuals.y.T, strict=True))
-    reason = f"The model's predictions miss an output by at most {share:.1%}, in no pattern that rules out noise."
-    if share <= _MATERIAL:
-        reason = f"The model's predictions miss an output by at most {share:.1%}."
-    return Check(_NAME, "holds", reason, share)
+    noise = ", in no pattern that rules out noise" if share > _MATERIAL else ""
+    return Check(
+        _NAME, "holds", f"The model's predictions miss an output by at most {share:.1%}{noise}.{left_out}", share
+    )
 
 
 def _share(innovations: Array, output: Array) -> float:
     size = _size(output)
-    return float(np.sqrt(np.nanmean(innovations**2)) / size) if size else 0.0
+    return _rms(innovations) / size if size else 0.0
+
+
+def _rms(values: Array) -> float:
+    values = values[~np.isnan(values)]
+    return float(np.sqrt(np.mean(values**2))) if values.size else 0.0
+
+
+def _typical(values: Array) -> float:
+    """A size that leaves out the largest fifth, where fitting the start to a drift leaves a transient."""
+    values = values[~np.isnan(values)]
+    return float(np.quantile(np.abs(values), 0.8)) if values.size else 0.0
+
+
+def _trends(output: Array) -> bool:
+    """As an encoder or an odometer does, whose deviation says only how long the recording is."""
+    there = np.flatnonzero(~np.isnan(output))
+    return len(there) > 2 and bool(np.ptp(output[there])) and np.corrcoef(there, output[there])[0, 1] ** 2 > _TREND
 
 
 def _size(output: Array) -> float:
@@ -128,26 +175,35 @@ def _is_free(u: Array, y: Array) -> bool:
 
 
 def _findings(residuals: Residuals, j: int, free: bool) -> list[_Finding]:
-    size, poles = _size(residuals.y[:, j]), residuals.poles
-    table = np.column_stack([residuals.innovations[:, j], residuals.slip[:, j], residuals.u])
+    output, poles = residuals.y[:, j], residuals.poles
+    size, trends = _size(output), _trends(output)
+    table = np.column_stack([residuals.innovations[:, j], residuals.slip[:, j], output, residuals.u])
     found = []
-    while len(table) >= _FEWEST and not np.isnan(residuals.y[:, j]).all():
+    while len(table) >= _FEWEST and size:
         if len(table) <= _MOST:
-            found += _regressions(table, poles, free, size)
+            innovations, slip, y = table[:, :3].T
+            scales = [(_rms(innovations), _rms(slip), size)]
+            if trends and (pace := _rms(np.diff(y))):
+                scales.append((_typical(np.diff(innovations)), _rms(np.diff(slip)), pace))
+            for chance, predicted in _regressions(innovations, table[:, 3:], poles, free):
+                share = max((predicted**0.5 * missed - excused) / whole for missed, excused, whole in scales)
+                found.append(_Finding(chance, predicted, share))
         table = (table[:-1:2] + table[1::2]) / 2
         poles = poles**2
     return found
 
 
-def _regressions(table: Array, poles: Array, free: bool, size: float) -> list[_Finding]:
-    """Predict the innovations, with ``poles`` undone, from what lies beyond their memory, and from free inputs."""
-    innovations, slip, u = table[:, 0], table[:, 1], table[:, 2:]
+def _regressions(innovations: Array, u: Array, poles: Array, free: bool) -> list[tuple[float, float]]:
+    """Predict the innovations, with ``poles`` undone, from what lies beyond their memory, and from free inputs.
+
+    For each attempt: the chance that noise does as well, and the share of the variance predicted.
+    """
     memory = int((np.abs(poles) > _FORGOTTEN).sum()) + 1
     first = memory + _LAGS
-    if len(table) <= first:
+    if len(innovations) <= first:
         return []
     undo = np.atleast_1d(np.poly(poles[np.abs(poles) > _FORGOTTEN])).real
-    target = np.convolve(innovations, undo)[first : len(table)]
+    target = np.convolve(innovations, undo)[first : len(innovations)]
     candidates = [_lagged(np.column_stack([innovations, u]), first, memory + 1, _LAGS), np.zeros((len(target), 0))]
     if free:
         candidates.append(_lagged(u, first, 0, memory + 2))
@@ -162,6 +218,5 @@ def _regressions(table: Array, poles: Array, free: bool, size: float) -> list[_F
         fitted = _fitted(regressors[rows], known)
         predicted = min(float(fitted @ fitted) / float(known @ known or 1), 1.0)
         chance = special.betainc(freedom / 2, unknowns / 2, 1 - predicted)
-        pattern = np.sqrt(predicted * np.nanmean(innovations**2)) - np.sqrt(np.mean(slip**2))
-        found.append(_Finding(float(chance), predicted, float(pattern / max(size, np.finfo(float).tiny))))
+        found.append((float(chance), predicted))
     return found

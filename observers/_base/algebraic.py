@@ -17,6 +17,7 @@ SETTLED = 1e-10  # a Newton step that moves no entry of the gain by more than th
 _USABLE = 1e-3  # a gain less certain than this is refused
 _NEGLIGIBLE = 1e-4  # an entry smaller than this share of its bound is judged as if it were that large
 _SEMIDEFINITE = -1e-10  # round-off in the eigenvalues of a correlation matrix
+_ON_EDGE = 1e-6  # a zero on the edge is double in the spectrum, so the rounding of Q moves it by about 1e-8
 _NEWTON_STEPS = 60  # far from the solution each only halves the error
 _STALLED = 3  # steps without a better iterate, once the gain is usable
 _NO_EXACT_FILTER = (
@@ -64,6 +65,12 @@ class Equation:
             "no solution of the Riccati equation passed verification in double precision: the filter's slowest pole "
             "is too near the edge of stability. Put more noise into the slowest mode, or add a sensor that sees it",
         )
+
+    def stalls(self, solution: Solution) -> bool:
+        """An exact sensor makes the noise's zeros the filter's poles, also those on the edge of stability."""
+        if not self.A.size or not semidefinite.is_singular(self.R):
+            return False
+        return bool(slack(error_eigenvalues(self.A, solution.L, self.C, True), True).min() < _ON_EDGE)
 
     def _require_innovations(self, P: Array) -> None:
         if not self.discrete or not semidefinite.is_singular(self.R):

@@ -32,7 +32,7 @@ class Steady:
     """A verified solution. ``L_filter`` is the gain without the factor A, in discrete time.
 
     ``uncertainty`` estimates the relative error in the gain's entries. ``marginal`` lists the modes that make it only
-    the strong solution, not a stabilising one.
+    the strong solution, not a stabilising one. It ``stalls`` if an exact sensor leaves a pole on the edge.
     """
 
     P: Array
@@ -41,6 +41,7 @@ class Steady:
     residual: float
     uncertainty: float
     marginal: Array
+    stalls: bool
 
     @property
     def caveat(self) -> str:
@@ -95,6 +96,7 @@ def _steady_state(A: Array, C: Array, Q: Array, R: Array, discrete: bool, field:
         solution.residual,
         solution.uncertainty,
         marginal,
+        kept.stalls(solution),
     )
 
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from observers._base import linear, progress
 from observers._base.arrays import Array
@@ -16,9 +17,12 @@ from observers._base.intervals import Enclosure, Interval
 
 ONE_SIDED = 1e-11  # of an interval: values taken this far inside keep a jump on its end exact
 _GAUSS = (1 - 3**-0.5) / 2  # the line through the two Gauss points has the right mean and slope
-_PROBES = np.array([ONE_SIDED, _GAUSS, (3 - 5**0.5) / 2, 1 - _GAUSS, 1 - ONE_SIDED])  # irrational, so no tone hides
+# Irrational places, so that no tone hides. The second and the last but one are the Gauss points.
+_PROBES = np.array([ONE_SIDED, _GAUSS, (3 - 5**0.5) / 2, 0.2 * np.e, 2 / np.pi, 1 - _GAUSS, 1 - ONE_SIDED])
+_BEYOND_CUBIC = linalg.null_space(np.vander(_PROBES, 4).T).T
+_RIPPLE = 0.05  # of its misfit: a piece that even a cubic misses by this much has something fast in it, however small
 _MISFIT = 2e-3  # of the signal's range: a sine with 35 samples a period just passes
-_ROUND_OFF = 1e-10  # of the signal's size
+_ROUND_OFF = 1e-8  # of the signal's size, allowing for the rounding of a large phase
 _SPIKE = 0.25  # of the signal's size: how far its enclosure may pass the probes before a pulse is suspected
 _ALIASED = 0.2  # of the signal's range: a misfit at which the samples no longer show the signal
 _LONE = 35  # samples between jumps; a lone one is resolved as well as such a sine, and stays a ramp over its interval
@@ -82,13 +86,14 @@ def detail(formulas: Sequence[Expression], time: Array, states: int) -> Detail:
     begin, end = values[0], values[-1]
     misfit = signal.misfit(values, begin, end)
     pulses = signal.may_hide_a_pulse(left, h, values)
-    rough = (misfit > _MISFIT) | pulses
+    ripples = signal.ripples(values, begin, end)
+    rough = (misfit > _MISFIT) | ripples | pulses
     intervals = np.flatnonzero(rough)
-    if not pulses.any() and (np.diff(intervals) >= _LONE).all() and signal.only_jumps(values[:, rough]):
+    if not pulses.any() and (np.diff(intervals) >= _LONE).all() and signal.only_jumps(values, intervals):
         return none
     budget = max(_MOST_VALUES // max(states, len(formulas), 4), 2 * len(intervals))
     levels, resolved = _halving(signal, left[rough], h, begin[rough], end[rough], budget)
-    return Detail(len(left), h, intervals, levels, bool((misfit > _ALIASED).mean() > 0.25), resolved)
+    return Detail(len(left), h, intervals, levels, bool(((misfit > _ALIASED) | ripples).mean() > 0.25), resolved)
 
 
 def _halving(
@@ -100,9 +105,10 @@ def _halving(
     for depth in range(_DEEPEST + 1):
         progress.report(depth / _DEEPEST, "Integrating between the samples")
         values = signal.probed(left, length)
-        slope = (values[3] - values[1]) / (1 - 2 * _GAUSS)
+        slope = (values[-2] - values[1]) / (1 - 2 * _GAUSS)
         start = values[1] - _GAUSS * slope
         halved = signal.misfit(values, start, start + slope) > _MISFIT
+        halved |= signal.ripples(values, start, start + slope)
         if len(left) <= few:
             halved |= signal.may_hide_a_pulse(left, length, values)
         budget -= len(left)
@@ -119,6 +125,10 @@ def _halving(
         begin = np.concatenate([begin[halved], middle])
         end = np.concatenate([middle, end[halved]])
     return tuple(levels), resolved
+
+
+def _off_line(values: Array, begin: Array, end: Array) -> Array:
+    return np.asarray(np.abs(values - begin - (end - begin) * _PROBES[:, None, None]).max(axis=0))
 
 
 class _Signal:
@@ -150,14 +160,25 @@ class _Signal:
 
     def misfit(self, values: Array, begin: Array, end: Array) -> Array:
         """How far the probes of each piece lie from a line, as a share of the range, in the worst channel."""
-        line = begin + (end - begin) * _PROBES[:, None, None]
-        return np.asarray((np.abs(values - line).max(axis=0) / self.span).max(axis=1))
+        return np.asarray((_off_line(values, begin, end) / self.span).max(axis=1))
 
-    def only_jumps(self, values: Array) -> bool:
-        """Whether in each piece the values stay between those at its ends."""
-        ends = values[[0, -1]]
-        beyond = np.maximum(values - ends.max(axis=0), ends.min(axis=0) - values)
-        return bool((beyond <= _MISFIT * self.span).all())
+    def ripples(self, values: Array, begin: Array, end: Array) -> Array:
+        """Which pieces hold something fast, even if it is small beside the rest of the signal."""
+        wiggle = np.abs(np.tensordot(_BEYOND_CUBIC, values, 1)).max(axis=0)
+        noticed = np.maximum(_RIPPLE * _off_line(values, begin, end), _ROUND_OFF * self.size)
+        return np.asarray((wiggle > noticed).any(axis=1))
+
+    def only_jumps(self, values: Array, intervals: Array) -> bool:
+        """Whether those intervals each go from the level before them to the level after, and nowhere else."""
+        if (intervals == 0).any():
+            return False
+        inside = values[:, intervals]
+        ends = inside[[0, -1]]
+        beyond = np.maximum(inside - ends.max(axis=0), ends.min(axis=0) - inside).max(axis=0)
+        before = np.abs(inside[0] - values[-1, intervals - 1])
+        following = np.append(values[0, 1:], values[-1, -1:], axis=0)
+        after = np.abs(inside[-1] - following[intervals])
+        return bool((np.maximum.reduce([beyond, before, after]) <= _MISFIT * self.span).all())
 
     def may_hide_a_pulse(self, left: Array, length: float, values: Array) -> Array:
         """Interval arithmetic bounds the formulas on the whole of each piece, where probes could miss something."""

@@ -10,6 +10,7 @@ _NAME = "gaps harmless"
 _SURGE = 100.0  # growth over one stretch past which its estimates are useless, even if the error recovers
 _MARGINAL = 1e-9  # a logarithm of growth this near zero is round-off
 _PHASES = 12
+_FEWEST = 20  # instants in which an error may be asked to decay
 _STRETCHES = 256  # the finest division of the recording that is searched for a surge
 
 
@@ -22,13 +23,7 @@ def check(maps: Array, kinds: Array, time: Array) -> Check:
     if not len(kinds):
         return Check(_NAME, "undecided", "One sample shows no pattern of gaps.")
     maps, logs = _normalised(maps, np.zeros(len(maps)))
-    body = len(kinds) - min(_PHASES, len(kinds) // 8)
-    product, log, surge, (first, last) = _multiplied(maps, logs, kinds[:body])
-    # Where in its cycle a periodic pattern ends can hide the growth, so each of the last few instants is tried.
-    overall = _log_radii(product, log)[0]
-    for kind in kinds[body:]:
-        product, log = _normalised(maps[kind] @ product, logs[kind] + log)
-        overall = max(overall, _log_radii(product, log)[0])
+    overall, surge, (first, last) = _growth(maps, logs, kinds)
     if overall >= -_MARGINAL:
         fate = f"grows {_fold(overall)} over the recording" if overall > 0.01 else "does not decay"
         return Check(_NAME, "fails", f"Too many samples are missing for this gain: with these gaps the error {fate}.")
@@ -36,7 +31,23 @@ def check(maps: Array, kinds: Array, time: Array) -> Check:
         begin, end = time[first], time[last]
         reason = f"Too many samples are missing from t = {begin:.6g} to {end:.6g}: the error grows {_fold(surge)}."
         return Check(_NAME, "fails", reason, witness=np.array([begin, end]))
+    half = len(kinds) // 2
+    if half >= _FEWEST and _growth(maps, logs, kinds[half:])[0] >= -_MARGINAL:
+        reason = f"Too many samples are missing from t = {time[half]:.6g} on: there the error no longer decays."
+        return Check(_NAME, "fails", reason, witness=time[[half, -1]])
     return Check(_NAME, "holds", "The error still decays with the recording's own pattern of missing samples.")
+
+
+def _growth(maps: Array, logs: Array, kinds: Array) -> tuple[float, float, tuple[int, int]]:
+    """The logarithm of the growth over all of ``kinds``; and over the worst stretch, with its ends."""
+    body = len(kinds) - min(_PHASES, len(kinds) // 8)
+    product, log, surge, where = _multiplied(maps, logs, kinds[:body])
+    # Where in its cycle a periodic pattern ends can hide the growth, so each of the last few instants is tried.
+    overall = _log_radii(product, log)[0]
+    for kind in kinds[body:]:
+        product, log = _normalised(maps[kind] @ product, logs[kind] + log)
+        overall = max(overall, _log_radii(product, log)[0])
+    return overall, surge, where
 
 
 def _multiplied(maps: Array, logs: Array, kinds: Array) -> tuple[Array, Array, float, tuple[int, int]]:

@@ -1,23 +1,23 @@
 """Testing a linear model against a recording, whatever gain the user chose.
 
-A fast observer follows any data, so its innovations hide a wrong model. The probe is the gentlest observer that still
-forgets its start early in the recording: for a well-damped plant, the model running open loop.
+A fast observer follows any data, so its innovations hide a wrong model. The probe is the model running open loop
+from the best start, with just enough correction to damp the modes that ring or grow.
 """
 
 import numpy as np
+from scipy import linalg
 
-from observers._base import adequacy, equations, linear, scaling, structure
-from observers._base.arrays import Array
+from observers._base import adequacy, equations, linear, structure
+from observers._base.arrays import Array, size_of
 from observers._base.checks import Check
 from observers._base.errors import ObserverError
 from observers._base.recording import Recording
 
-_FORGETS = 4.0  # time constants within the recording, at least
-_DAMPING = 0.15  # of the slowest moving mode, so that a frequency a little off does not add up over many periods
-_FASTEST = 0.5  # time constants per sample
+_DAMPING = 0.15  # the least damping ratio, so that a frequency a little off does not add up over many periods
 _GENTLE = 1e-6  # process noise in natural units, against a sensor noise of 1
 _BRIDGED = 3.5  # of a sensor's usual spacing: a longer gap is left out, not interpolated
 _LONGEST = 100_000  # instants that are tested, from the start
+_DISTINCT = 1e-9  # free responses that differ by less within the recording count as one
 _START_VALUES = 4_000_000  # in the least-squares problem that finds the start
 
 
@@ -28,8 +28,10 @@ def check(A: Array, B: Array, C: Array, D: Array | None, dt: float, data: Record
     h = dt or float(np.median(np.diff(data.time)))
     count = int(min((data.time[-1] - data.time[0]) / h + 1.5, _LONGEST))
     time = data.time[0] + h * np.arange(count)
-    heard = (~np.isnan(data.y)).sum(axis=0) > 2
     outputs = data.y if D is None else data.y - data.u @ D.T
+    wild = adequacy.wild(outputs)
+    outputs = np.where(wild, np.nan, outputs)
+    heard = (~np.isnan(outputs)).sum(axis=0) > 2
     y, slip = np.zeros((count, len(C))), np.full((count, len(C)), np.nan)
     for j in np.flatnonzero(heard).tolist():
         y[:, j], slip[:, j] = _resampled(data.time, outputs[:, j], time)
@@ -55,7 +57,7 @@ def check(A: Array, B: Array, C: Array, D: Array | None, dt: float, data: Record
     residuals = adequacy.Residuals(
         innovations, np.nan_to_num(slip) + ramp, np.where(unknown, np.nan, y), u, structure.eigenvalues(M)
     )
-    return adequacy.judged(residuals)
+    return adequacy.judged(residuals, data.time[wild.any(axis=1)])
 
 
 def _resampled(time: Array, values: Array, even: Array) -> tuple[Array, Array]:
@@ -80,15 +82,23 @@ def _observable(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
 
 
 def _gain(F: Array, C: Array, count: int) -> Array:
+    """Damps the modes that ring or grow within the recording, and leaves the others alone."""
+
+    def restless(real: float, imaginary: float) -> bool:
+        speed = min(abs(complex(real, imaginary) - 1), 1)
+        return speed * count > 1 and abs(complex(real, imaginary)) > np.exp(-_DAMPING * speed)
+
     if not len(F):
         return np.zeros(C.T.shape)
-    speeds = np.abs(np.linalg.eigvals(F) - 1)
-    slowest = speeds[speeds > 1 / count].min(initial=np.inf)
-    decay = np.exp(-min(max(_FORGETS / count, _DAMPING * slowest if slowest < np.inf else 0), _FASTEST))
-    pace = scaling.Term(np.array([[1 - decay]]), None, None, 1.0)
-    units = scaling.of_plant(F - np.eye(len(F)), C, False, pace)
-    Q, R = np.diag(_GENTLE * ((1 - decay) * units.states) ** 2), np.diag(units.outputs**2)
-    return np.asarray(decay * equations.steady_state(F / decay, C, Q, R, True).L)
+    triangle, basis, size = linalg.schur(F, sort=restless)
+    if not size:
+        return np.zeros(C.T.shape)
+    F, basis = triangle[:size, :size], basis[:, :size]
+    decay = np.exp(-_DAMPING * min(np.abs(np.linalg.eigvals(F) - 1).min(), 1))
+    seen = C @ basis
+    R = np.diag([size_of(row) ** 2 for row in C])
+    Q = _GENTLE * (1 - decay) ** 2 * np.eye(size)
+    return np.asarray(decay * basis @ equations.steady_state(F / decay, seen, Q, R, True).L)
 
 
 def _without_start(M: Array, C: Array, innovations: Array, sizes: Array) -> Array:
@@ -103,5 +113,5 @@ def _without_start(M: Array, C: Array, innovations: Array, sizes: Array) -> Arra
     basis = (free * weights[:, None])[rows]
     lengths = np.linalg.norm(basis, axis=0)
     lengths[lengths == 0] = 1
-    start = np.linalg.lstsq(basis / lengths, (innovations[:length] * weights)[rows])[0] / lengths
+    start = np.linalg.lstsq(basis / lengths, (innovations[:length] * weights)[rows], _DISTINCT)[0] / lengths
     return np.asarray(innovations - linear.propagate(M, start, np.zeros((count - 1, n))) @ C.T)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from observers._base import precise
+from observers._base import precise, progress
 from observers._base.arrays import Array
 from observers._base.cache import remembered
 from observers._base.checks import Check, decide, show
@@ -11,6 +11,7 @@ from observers._base.checks import Check, decide, show
 ROUNDINGS = 8 * np.finfo(float).eps  # what typing an entry in decimals, or a little arithmetic, may have done to it
 _ACCURATE = 1e-9  # of its own size: an eigenvalue less certain than this is recomputed in more digits
 _CLEAR = 1e3  # how many times its first-order error an eigenvalue must keep from the edge for doubles to decide
+_EXACT_IF_NEEDED = 64  # states up to which a stability that doubles leave open is worth seconds in fractions
 _EDGE = 1e-13  # of its own size: an eigenvalue this near the edge is on it
 
 
@@ -49,22 +50,31 @@ def _error_eigenvalues(A: Array, L: Array, C: Array, discrete: bool) -> Array:
     values, errors = _with_errors(A - L @ C, np.abs(A) + np.abs(L) @ np.abs(C))
     if (errors <= _ACCURATE * np.abs(values)).all() and _is_clear(values, errors, discrete):
         return np.sort_complex(values)
-    values = _closed_loop(A, L, C)
+    values, fragile = _with_fragility(A, L, C, discrete, len(A) <= precise.STATES)
+    if fragile.any() and precise.STATES < len(A) <= _EXACT_IF_NEEDED:
+        values, fragile = _with_fragility(A, L, C, discrete, True)
+    on_edge = np.exp(1j * np.angle(values)) if discrete else 1j * values.imag
+    return np.sort_complex(np.where(fragile, on_edge, values))
+
+
+def _with_fragility(A: Array, L: Array, C: Array, discrete: bool, exactly: bool) -> tuple[Array, Array]:
+    """The eigenvalues, and which of them a few roundings of the entries move across the edge."""
+
+    def solved(A: Array, L: Array, C: Array) -> Array:
+        if not exactly:
+            return eigenvalues(A - L @ C)
+        if len(A) > precise.STATES:
+            progress.report(0, "Finding the eigenvalues in more digits")
+        return precise.eigenvalues(precise.exact(A) - precise.exact(L) * precise.exact(C))
+
+    values = solved(A, L, C)
     side = np.sign(slack(values, discrete))
     fragile = side == 0
     for pattern in (0, 3):
         for amount in (ROUNDINGS, -ROUNDINGS):
             nudged = (precise.nudged(M, amount, pattern + i) for i, M in enumerate((A, L, C)))
-            moved = matched(_closed_loop(*nudged), values)
-            fragile |= np.sign(slack(moved, discrete)) != side
-    on_edge = np.exp(1j * np.angle(values)) if discrete else 1j * values.imag
-    return np.sort_complex(np.where(fragile, on_edge, values))
-
-
-def _closed_loop(A: Array, L: Array, C: Array) -> Array:
-    if len(A) > precise.STATES:
-        return eigenvalues(A - L @ C)
-    return precise.eigenvalues(precise.exact(A) - precise.exact(L) * precise.exact(C))
+            fragile |= np.sign(slack(matched(solved(*nudged), values), discrete)) != side
+    return values, fragile
 
 
 def _with_errors(M: Array, sizes: Array) -> tuple[Array, Array]:
@@ -105,7 +115,7 @@ def stability(values: Array, discrete: bool, of: str = "A - LC", name: str = "st
     region = "inside the unit circle" if discrete else "in the left half-plane"
     where = f"not {region}: it is unstable"
     if inside.min() == 0:
-        where = "on the edge of stability, to within the last digit of the entries, so it does not decay"
+        where = "on the edge of stability to within round-off, so it cannot be trusted to decay"
     return decide(
         name,
         inside.min() > 0,

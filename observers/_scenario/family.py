@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -48,6 +49,7 @@ class Family:
     stepper: Callable[["Scenario"], Stepper] | None = None
 
 
+@cache
 def family(lab: str) -> Family:
     """Families are imported when first used."""
     found: Family = import_module(f"observers.{lab}._lab").FAMILY

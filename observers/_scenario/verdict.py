@@ -4,10 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from observers._base import adequacy
+from observers._base import adequacy, experiment
 from observers._base.arrays import Array
 from observers._base.checks import Check, decide, verdict
 from observers._base.experiment import Trajectory
+from observers._base.intervals import Enclosure, Interval
 from observers._scenario.family import Outcome
 from observers._scenario.scenario import Scenario
 
@@ -28,6 +29,8 @@ def compose(scenario: Scenario, outcome: Outcome) -> tuple[tuple[Check, ...], Ch
     if run is not None:
         simulated = scenario.data is None
         divergence = _divergence(run, simulated)
+        if divergence and simulated and _load_sets_in(scenario, run.time):
+            divergence = []
         overflow = _overflow(run, simulated)
         if outcome.envelope is not None:
             evidence.append(_within_envelope(run, outcome.envelope))
@@ -75,6 +78,26 @@ def _divergence(run: Trajectory, simulated: bool) -> list[str]:
         return []
     what = "it" if simulated else "the innovation"
     return [f"The error diverges: {what} reaches {last[growing].max():.3g} by t = {run.time[rows[-1]]:.6g}."]
+
+
+def _load_sets_in(scenario: Scenario, time: Array) -> bool:
+    """Whether a disturbance that is bounded for all time rises as steeply as a diverging error would.
+
+    The tail of a smooth step or pulse is an exponential, and the error follows it.
+    """
+    settings = scenario._experiment()
+    source = experiment.signal("disturbance", settings.disturbance, scenario._sizes["g"], settings.constants)
+    if isinstance(source, np.ndarray):
+        return _rises(source)
+    enclose = Enclosure([Interval(np.array(0.0), np.array(np.inf))])
+    if not all(np.isfinite(enclose(formula).largest) for formula in source):
+        return False
+    return any(_rises(np.broadcast_to(one.evaluator(arrays=True)([time]), time.shape)[:, None]) for one in source)
+
+
+def _rises(values: Array) -> bool:
+    _, second, third, last = (_peaks(quarter) for quarter in np.array_split(values, 4))
+    return bool(((third > _GROWTH_PER_QUARTER**0.5 * second) & (last > _GROWTH_PER_QUARTER**0.5 * third)).any())
 
 
 def _peaks(values: Array) -> Array:

@@ -12,7 +12,7 @@ from observers._base.errors import ObserverError, guarded
 
 _CONDITION = 1e6
 _VANISHED = 1e-12  # of the peak error: round-off
-_DEADBEAT = 1e-6  # of the peak error: the most that may be left after n steps
+_DEADBEAT = 1e-6  # of the peak error: more than this after n steps is reported
 
 
 @dataclass(frozen=True)
@@ -94,16 +94,11 @@ def deadbeat(A: Any, C: Any) -> Design:
     except ObserverError as error:
         raise ObserverError("C", f"no deadbeat gain: {error.cause.split(';')[0]}") from None
     steps, left = _steps_to_vanish(A, C, L)
-    if not left <= _DEADBEAT:
-        raise ObserverError(
-            "C",
-            f"no reliable deadbeat gain: round-off leaves {left:.1g} of the peak error after {steps} steps; "
-            "use place or kalman",
-        )
-    finite = Check(
-        "deadbeat", "holds", f"(A - LC)^{steps} vanishes, so the error is gone after {steps} step(s).", float(left)
+    reason = f"(A - LC)^{steps} vanishes, so the error is gone after {steps} step(s)."
+    caveat = (
+        "" if left <= _DEADBEAT else f" In double precision {left:.1g} of the peak error is left after {steps} steps."
     )
-    return _with_check(_checked(A, C, L, True), finite)
+    return _with_check(_checked(A, C, L, True), decide("deadbeat", not caveat, reason, caveat.strip(), left), caveat)
 
 
 def _steps_to_vanish(A: Array, C: Array, L: Array) -> tuple[int, float]:
@@ -131,14 +126,11 @@ def kalman(A: Any, C: Any, Q: Any, R: Any, *, dt: float = 0) -> Design:
     steady = equations.steady_state(A, C, Q, R, discrete)
     design = _checked(A, C, steady.L, discrete)
     if steady.marginal.size:
-        design = replace(
-            design,
-            verdict=verdict(
-                "fails",
-                "The error does not converge: Q puts no noise into a mode on the edge of stability, "
-                "so the gain ignores it.",
-            ),
-        )
+        reason = "Q puts no noise into a mode on the edge of stability, so the gain ignores it."
+        design = replace(design, verdict=verdict("fails", f"The error does not converge: {reason}"))
+    elif steady.stalls:
+        reason = "with this exact sensor the optimal filter has a pole on the edge of stability. Give R some noise."
+        design = replace(design, verdict=verdict("fails", f"The error does not converge: {reason}"))
     return replace(_with_check(design, steady.check(), steady.caveat), P=steady.P, L_filter=steady.L_filter)
 
 

@@ -197,13 +197,14 @@ def _overall(certified: bool, start: float | None, unsafe: Array, when: str, com
         return Check(name, "fails", f"Unstable if frozen {when}.{later}", witness=unsafe[:100])
     if certified:
         return Check(name, "holds", "Certified for all t: the gain may be frozen at any instant.")
-    stable = "Stable on this horizon" if complete else "Stable at the instants examined (P moves too fast to see all)"
+    stable = "Stable on this horizon" if complete else "Stable at the instants that could be examined"
     return Check(name, "undecided", f"{stable} but not certified by the paper's theorems.{later}")
 
 
 def _conclusion(overall: Check, stable: Check, freeze_at: float, start: float | None) -> Check:
     if not stable.holds:
-        return verdict("fails", f"Unstable if frozen at t = {freeze_at:.6g}. {stable.reason}")
+        what = "Unstable" if stable.margin else "Not safe"
+        return verdict("fails", f"{what} if frozen at t = {freeze_at:.6g}. {stable.reason}")
     if overall.holds:
         return verdict("holds", overall.reason)
     covered = start is not None and freeze_at >= start

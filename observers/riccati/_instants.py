@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from observers._base import arrays, progress, spectrum
+from observers._base import arrays, precise, progress, spectrum
 from observers._base.arrays import Array
 from observers.riccati._flow import Model
 
 _DOUBTFUL = 1e-9  # of the fastest pole: nearer the edge than this, doubles do not decide
+_LOST = 1e-13  # likewise, but so near that their sign means nothing
 _RECHECKS = 20  # instants that are decided in more digits
 _DEEPEST = 50  # halvings of a sample interval
 _MOST_WORK = 2_000_000  # instants examined between the samples, times states^2
@@ -29,7 +30,9 @@ def frozen_poles(model: Model, P: Array) -> Array:
         part = slice(first, first + chunk)
         poles[part] = np.sort_complex(np.linalg.eigvals(model.A - model.gain(P[part]) @ model.C))
     distance = np.abs(spectrum.slack(poles, model.discrete)).min(axis=1)
-    for k in np.flatnonzero(distance <= _DOUBTFUL * np.abs(poles).max(axis=1))[:_RECHECKS]:
+    for k in np.flatnonzero(distance <= _DOUBTFUL * np.abs(poles).max(axis=1))[
+        : _RECHECKS if n <= precise.STATES else 1
+    ]:
         poles[k] = spectrum.error_eigenvalues(model.A, model.gain(P[k]), model.C, model.discrete)
     return poles
 
@@ -58,7 +61,7 @@ def search(model: Model, time: Array, P: Array, poles: Array) -> Search:
     P moves with the filter's own modes. So an interval is halved while one of those is alive and fast for it, while
     the slowest pole bends towards the edge, and where stability changes.
     """
-    found = [(time, poles.real.max(axis=1))]
+    found = [(time, _abscissa(poles))]
     left, factors = time[:-1], np.array([arrays.root(one) for one in P[:-1]])
     ends = np.stack([poles[:-1], poles[1:]], axis=1)
     edge_halvings = np.zeros(len(left), int)
@@ -73,7 +76,7 @@ def search(model: Model, time: Array, P: Array, poles: Array) -> Search:
         halfway = model.step(length).advance(factors)
         middle = frozen_poles(model, halfway @ halfway.mT)
         three = np.stack([ends[:, 0], middle, ends[:, 1]], axis=1)
-        abscissa = three.real.max(axis=2)
+        abscissa = _abscissa(three)
         found.append((left + length, abscissa[:, 1]))
         unsafe = abscissa >= 0
         changing = unsafe.any(axis=1) & ~unsafe.all(axis=1)
@@ -86,7 +89,13 @@ def search(model: Model, time: Array, P: Array, poles: Array) -> Search:
         ends = np.concatenate([three[again, :2], three[again, 1:]])
     instants, abscissa = (np.concatenate(column) for column in zip(*found, strict=True))
     order = np.argsort(instants)
-    return Search(instants[order], abscissa[order], not len(left))
+    return Search(instants[order], abscissa[order], not len(left) and not np.isnan(abscissa).any())
+
+
+def _abscissa(poles: Array) -> Array:
+    """The largest real part, or NaN where it is lost in the round-off of the fastest pole."""
+    largest = poles.real.max(axis=-1)
+    return np.where(np.abs(largest) < _LOST * np.abs(poles).max(axis=-1), np.nan, largest)
 
 
 def _too_fast(modes: Array, elapsed: Array, length: float) -> Array:

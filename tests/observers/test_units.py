@@ -208,3 +208,18 @@ def test_what_is_said_of_frozen_gains_is_true_in_any_units(random, kind, n, disc
     if since is not None:
         t = since + (random.integers(5) if discrete else design.time[-1] * 10 ** random.uniform(-7, 0))
         assert oracles.is_stable(oracles.frozen_at(*model, design.P[0], t, discrete), discrete)
+
+
+@pytest.mark.parametrize("h", [1, 0.1, 0.003])
+def test_an_exact_sensor_that_leaves_a_pole_on_the_edge_is_not_green(h):
+    G = np.array([h**2 / 2, h])  # its zero is at -1
+    design = luenberger.kalman([[1, h], [0, 1]], [1, 0], np.outer(G, G), 0, dt=h)
+    assert_allclose(design.L[:, 0], [3, 2 / h], rtol=1e-6)
+    assert design.verdict.status == "fails"
+
+
+def test_a_huge_gain_on_a_large_plant_is_decided_exactly():
+    springs = 1e6 * (2 * np.eye(13) - np.eye(13, k=1) - np.eye(13, k=-1))
+    A, C = np.block([[0 * springs, np.eye(13)], [-springs, -2 * np.eye(13)]]), np.eye(26)[[12]]
+    limit = np.linalg.eigvals(np.delete(np.delete(A, 12, 0), 12, 1)).real.max()  # the measured state is pinned
+    assert_allclose(luenberger.analyse(A, C, 1e18 * C.T).eigenvalues.real.max(), limit, rtol=1e-3)

@@ -157,6 +157,7 @@ def test_a_tone_faster_than_the_samples_is_integrated():
     ("formula", "function", "breaks"),
     [
         ("1e4*(step(t - 1.013) - step(t - 1.0131))", lambda t: 1e4 * (1.013 <= t < 1.0131), [1.013, 1.0131]),
+        ("1000*exp(-1000*t)", lambda t: 1000 * np.exp(-1000 * t), [0.001, 0.01, 0.1]),
         ("1 + sin(70*t^2)", lambda t: 1 + np.sin(70 * t**2), np.linspace(0.1, 1.9, 40)),
         ("square(20*pi*t + 1)", lambda t: np.sign(np.sin(20 * np.pi * t + 1)), (np.arange(1, 41) - 1 / np.pi) / 20),
     ],
@@ -198,3 +199,50 @@ def test_simulation_is_the_same_in_any_units():
     plain = luenberger.simulate(A, [1, 0, 0], L, Experiment(x0=[1, 1, 1], duration=1))
     rescaled = luenberger.simulate(A * units[:, None] / units, [1e9, 0, 0], L * units, Experiment(x0=units, duration=1))
     assert_allclose(rescaled.error / units, plain.error, atol=1e-12)
+
+
+def test_a_ripple_is_not_hidden_by_a_large_step_later():
+    result = sample("luenberger-aliased-disturbance", disturbance=[0, "1000*step(t - 9) + cos(2*pi*20*t)"])
+    assert result.error_norm[100] < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("load", "status"), [("1 + tanh(2*(t - 8))", "holds"), ("exp(-(t - 9)^2)", "holds"), ("exp(2*t)", "fails")]
+)
+def test_a_bounded_load_that_sets_in_smoothly_is_no_divergence(load, status):
+    assert sample("luenberger-aliased-disturbance", disturbance=[0, load]).verdict.status == status
+
+
+@pytest.mark.parametrize("length", [1, 30])
+@pytest.mark.parametrize("stiffness", [4, 9])
+def test_a_glitch_neither_hides_a_wrong_model_nor_makes_one(length, stiffness):
+    data = logged(np.random.default_rng(1), stiffness=stiffness)
+    data.y[700 : 700 + length] = -999
+    fit = check(observers.run(scenario(SPRING, method="place", poles=[-3, -4]), data), "model explains")
+    assert fit.holds == (stiffness == 4)
+    assert "Wild samples" in fit.reason
+
+
+@pytest.mark.parametrize(("rate", "gain", "holds"), [(2, 2, True), (2, 2.02, True), (20, 20, False), (2, 2.6, False)])
+def test_an_encoder_is_judged_by_its_increments(rate, gain, holds):
+    time = 0.01 * np.arange(6000)
+    u = 10 + 5 * np.sign(np.sin(time))
+    y = signal.lsim(([2], [1, 2, 0]), u, time, interp=False)[1] + 1e-3 * np.random.default_rng(0).normal(size=6000)
+    motor = {"A": [[0, 1], [0, -rate]], "B": [0, gain], "C": [1, 0]}
+    assert observers.run(scenario(motor, method="place", poles=[-4, -5]), Recording(y, time, u)).verdict.holds == holds
+
+
+@pytest.mark.parametrize("count", [200, 500])
+def test_modes_too_slow_for_the_recording_raise_no_alarm(count):
+    A = np.diag([-0.0015, -17.6, -0.016, -1.93, 0]) + np.diag([0.43, 0.27, 2, 0.12], 1)
+    system = {"A": luenberger.discretise(A, None, 1e-3)[0], "C": [1.3, -0.37, 0.43, -0.65, 0.007], "dt": 1e-3}
+    document = scenario(
+        system, run={"x0": [1] * 5, "steps": count, "matched_noise": True}, method="kalman", Q=1e-6, R=1e-3
+    )
+    assert observers.run(document, Recording(observers.run(document).y)).verdict.holds
+
+
+def test_a_sensor_that_dies_fails_the_verdict():
+    y = np.where(np.arange(1000) < 30, 0.1 * np.arange(1000), np.nan)
+    result = observers.run(scenario(CART, "riccati", method="frozen", Q=1e-4, R=0.01), Recording(y))
+    assert "no longer decays" in result.verdict.reason
