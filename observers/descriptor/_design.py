@@ -71,12 +71,10 @@ def _require_solver(name: str) -> None:
 
 def _require_detectable(problem: Injection) -> None:
     if (lost := problem.hidden().unstable(True)).size:
-        cause = "with this T and R" if problem.given else "Assumption 2(ii) fails"
-        raise ObserverError(
-            "T" if problem.given else "C",
-            f"{cause}: the plant is not detectable, "
-            f"as the eigenvalue {show_all(lost)} is unobservable and does not decay",
-        )
+        cause = f"as the eigenvalue {show_all(lost)} is unobservable and does not decay"
+        if problem.given:
+            raise ObserverError("T", f"the plant is not detectable with this T and R, {cause}")
+        raise ObserverError("C", f"Assumption 2(ii) fails: the plant is not detectable, {cause}")
 
 
 def _nothing_found(solver: str) -> ObserverError:

@@ -81,10 +81,10 @@ def test_a_leak_can_break_the_separation_of_theorem_three():
 
 
 @pytest.mark.parametrize("solver", ["riccati", "lmi"])
-def test_multipliers_that_hide_a_mode_on_the_unit_circle_are_refused(solver):
+def test_multipliers_that_hide_an_unstable_mode_are_refused(solver):
     E, A, C = (observers.preset("descriptor/output-feedback").system[key] for key in "EAC")
     T, R = np.hsplit(np.linalg.pinv(np.vstack([E, C])), [3])
-    with refusal("T", "not detectable"):
+    with refusal("T", "not detectable.*-1.5"):
         descriptor.h2(E, A, C, T=T, R=R, solver=solver)
 
 
