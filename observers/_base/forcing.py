@@ -24,6 +24,7 @@ _RIPPLE = 0.05  # of its misfit: a piece that even a cubic misses by this much h
 _MISFIT = 2e-3  # of the signal's range: a sine with 35 samples a period just passes
 _ROUND_OFF = 1e-8  # of the signal's size, allowing for the rounding of a large phase
 _SPIKE = 0.25  # of the signal's size: how far its enclosure may pass the probes before a pulse is suspected
+_NOTHING = 1e-300  # what outward rounding makes of zero
 _ALIASED = 0.2  # of the signal's range: a misfit at which the samples no longer show the signal
 _LONE = 35  # samples between jumps; a lone one is resolved as well as such a sine, and stays a ramp over its interval
 _DEEPEST = 36  # halvings; beyond, the times of the pieces run out of digits
@@ -187,5 +188,7 @@ class _Signal:
         for j, formula in enumerate(self.formulas):
             bounds = enclose(formula)
             excess = np.fmax(bounds.high - values[..., j].max(axis=0), values[..., j].min(axis=0) - bounds.low)
-            suspect |= excess > _SPIKE * self.size[j] + np.finfo(float).tiny * 100
+            suspect |= excess > _SPIKE * self.size[j] + _NOTHING
+            switches = [enclose(node) for node in formula.nodes() if node.kind in ("step", "sign", "square")]
+            suspect |= sum(switch.low < switch.high for switch in switches) > 1  # two jumps are a pulse of any height
         return suspect

@@ -1,6 +1,6 @@
 """``make bench``: every figure is a ratio to a peer in the same run, taken after the answers are seen to agree.
 
-``make bench ONLY=core`` (or ``page``, or ``classroom``) runs one part. A missed target is printed, and fails the run.
+``make bench ONLY=core`` (or ``tracker``, ``page``, ``classroom``) runs one part. A missed target fails the run.
 """
 
 import os
@@ -10,7 +10,7 @@ from importlib import import_module
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 missed = 0
-for part in sys.argv[1:] or ("core", "page", "classroom"):
+for part in sys.argv[1:] or ("core", "tracker", "page", "classroom"):
     for figure in import_module(f"tests.benchmarks.{part}").figures():
         print(figure, flush=True)
         missed += not figure.met

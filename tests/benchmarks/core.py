@@ -2,16 +2,17 @@
 
 import tracemalloc
 from functools import partial
+from itertools import count
 
 import control
 import numpy as np
-from filterpy.kalman import IMMEstimator, KalmanFilter
+from filterpy.kalman import KalmanFilter
 from numpy.testing import assert_allclose
-from scipy import integrate
 from statsmodels.tsa.statespace import kalman_filter as statsmodels
 
 import observers
 from observers import Experiment, descriptor, riccati, switching
+from tests.benchmarks import robot
 from tests.benchmarks.measuring import Figure, best_times, speedup
 from tests.support import descriptor_plant, edited, stable_matrix, switching_plant
 
@@ -71,35 +72,10 @@ def kalman():
         yield speedup(f"Kalman filter, 10,000 steps{name}: times statsmodels", ours, model.filter, at_least=1)
 
 
-def robot():
-    scenario = observers.load(edited("lipschitz/robot", run={"duration": 10, "samples": 501, "input": None}))
-    (A, C), ours = (scenario.system[key] for key in "AC"), observers.run(scenario)
-    LC, start = ours.design["L"] @ C, [1, 0, 1, 0, 0, 0, 0, 0]
-
-    def slope(t, z, *_):
-        out = np.concatenate([A @ z[:4], A @ z[4:] + LC @ (z[:4] - z[4:])])
-        out[3::4] -= 3.33 * np.sin(z[2::4])
-        return out
-
-    exact = integrate.solve_ivp(slope, (0, 10), start, "DOP853", ours.time, rtol=1e-13, atol=1e-13).y.T
-    error, system = np.abs(np.hstack([ours.x, ours.xhat]) - exact).max(), control.nlsys(slope, states=8, inputs=0)
-    # The peer keeps its default method, at the loosest tolerance that comes within twice our error.
-    for tolerance in 10.0 ** -np.arange(3, 12, 0.25):
-        theirs = partial(
-            control.input_output_response,
-            system,
-            ours.time,
-            0,
-            start,
-            solve_ivp_kwargs={"rtol": tolerance, "atol": tolerance / 100},
-        )
-        if np.abs(theirs().states.T - exact).max() <= 2 * error:
-            break
-    phi = observers.lipschitz.Nonlinearity(scenario.system["phi"], 4)
-    alone = partial(
-        observers.lipschitz.simulate, A, C, ours.design["L"], phi, Experiment(x0=start[:4], duration=10, samples=501)
-    )
-    yield speedup(f"robot, error {error:.0e}: times input_output_response", alone, theirs, at_least=10)
+def fresh_h2(plant, solver, calls):
+    """A changes in its last digits at every call, so that nothing is remembered."""
+    E, A, *rest = plant
+    return descriptor.h2(E, A * (1 + 1e-12 * next(calls)), *rest, solver=solver)
 
 
 def h2():
@@ -109,37 +85,9 @@ def h2():
         "6 states": descriptor_plant(np.random.default_rng(0), 6),
     }
     for name, plant in plants.items():
-        fast, slow = (partial(descriptor.h2, *plant, solver=solver) for solver in ("riccati", "lmi"))
+        fast, slow = (partial(fresh_h2, plant, solver, count()) for solver in ("riccati", "lmi"))
         assert_allclose(fast().h2_norm, slow().h2_norm, atol=1e-4)
         yield speedup(f"descriptor H2, {name}: times the LMI", fast, slow, at_least=10)
-
-
-def tracker():
-    finals, times = [], []
-    for seed in range(100):
-        random = np.random.default_rng(seed)
-        A, C = switching_plant(random)
-        run = {"x0": random.normal(size=4), "steps": 100, "modes": "random", "seed": seed, "measurement_noise": 0.05}
-        scenario = {"lab": "switching", "system": {"A": A, "C": C}, "observer": {"method": "tracker"}, "run": run}
-        result = observers.run({**scenario, "run": {**run, "overlay": ["known-mode", "imm", "daa-newton"]}})
-        finals.append([result.error_norm[-1], *(norm[-1] for norm in result.series["overlay"].values())])
-
-        def imm(A=A, C=C, y=result.y):
-            filters = IMMEstimator(
-                [filterpy_filter(A, one, 0 * A, 0.05**2 * np.eye(1)) for one in C], np.ones(3) / 3, np.ones((3, 3)) / 3
-            )
-            for sample in y:
-                filters.update(sample)
-                filters.predict()
-
-        times += [best_times(partial(observers.run, scenario), imm, repeats=1)] if seed < 30 else []
-    medians, (ours, theirs) = np.median(finals, axis=0), np.mean(times, axis=0)
-    others = f"IMM {medians[2] / medians[1]:.2f}, DAA-Newton {medians[3] / medians[1]:.1f}"
-    yield Figure("tracker, 100 plants: median error over known-mode", medians[0] / medians[1], others, at_most=1.25)
-    yield Figure("tracker: runs lost (final error above 0.1)", sum(row[0] > 0.1 for row in finals), at_most=0)
-    yield Figure(
-        "tracker: times FilterPy's IMM", theirs / ours, f"{1e3 * ours:.1f} ms against {1e3 * theirs:.1f} ms", at_least=1
-    )
 
 
 def scaling():
@@ -179,5 +127,5 @@ def interactive():
 
 
 def figures():
-    for part in (linear, kalman, robot, h2, tracker, scaling, interactive):
+    for part in (linear, kalman, robot.figures, h2, scaling, interactive):
         yield from part()

@@ -157,6 +157,11 @@ def test_a_tone_faster_than_the_samples_is_integrated():
     ("formula", "function", "breaks"),
     [
         ("1e4*(step(t - 1.013) - step(t - 1.0131))", lambda t: 1e4 * (1.013 <= t < 1.0131), [1.013, 1.0131]),
+        (
+            "100*t + 20*step(t - 1.013) - 20*step(t - 1.015)",
+            lambda t: 100 * t + 20 * (1.013 <= t < 1.015),
+            [1.013, 1.015],
+        ),
         ("1000*exp(-1000*t)", lambda t: 1000 * np.exp(-1000 * t), [0.001, 0.01, 0.1]),
         ("1 + sin(70*t^2)", lambda t: 1 + np.sin(70 * t**2), np.linspace(0.1, 1.9, 40)),
         ("square(20*pi*t + 1)", lambda t: np.sign(np.sin(20 * np.pi * t + 1)), (np.arange(1, 41) - 1 / np.pi) / 20),
