@@ -102,10 +102,10 @@ def _left_open(bank: Bank, filters: Array, read: Array) -> str:
             return "The covariance has overflowed."
         if np.linalg.norm(prior, 2) ** 2 > allowed:
             state = _most_open(prior, bank._root)
-            return f"The data leave the state open: along modes that fit them, x{state} still rests on the prior."
+            return f"The data leave the state open: on modes that fit, the initial x{state} still rests on the prior."
     # Process noise swamps the prior in time, even in a state that nothing measures.
     if bank._process.any() and not _full_rank(bank._A, bank._C, read):
-        return "The data leave the state open: some part of it reaches none of the samples that arrived."
+        return "The data leave the state open: part of the initial state reaches no sample that arrived."
     return ""
 
 

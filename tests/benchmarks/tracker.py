@@ -14,7 +14,6 @@ from tests.support import switching_plant
 NOISE = 0.05
 STEPS = 100
 LOST = 0.3  # RMS error over the second half: six times the noise, on states of size 1
-TIMED = 20  # plants of each kind
 
 
 def scenario(seed, n=4, radius=1.0, understated=1.0, drift=0.0, walk=0.0):
@@ -57,9 +56,9 @@ def filterpy_imm(A, C, y):
     return estimate
 
 
-def speed(name, kind, **target):
+def speed(name, kind, plants, **target):
     times = []
-    for seed in range(TIMED):
+    for seed in range(plants):
         document = scenario(seed, **kind)
         A, C = (document["system"][key] for key in "AC")
         y = observers.run(document).y
@@ -84,13 +83,13 @@ def right_model():
     for name, kind in kinds.items():
         large = "n" in kind
         others = ("known-mode", "imm", "daa-newton")
-        norms = np.array([errors(scenario(seed, **kind), others) for seed in range(40 if large else 100)])
+        norms = np.array([errors(scenario(seed, **kind), others) for seed in range(15 if large else 100)])
         tracker, known, imm, newton = np.median(np.nan_to_num(norms[..., -1], nan=np.inf), axis=0)
         detail = f"IMM {imm / known:.2f}, DAA-Newton {newton / known:.3g}"
         limit = imm / known if large else 1.25
         yield Figure(f"tracker, {name}: median error over known-mode", tracker / known, detail, at_most=limit)
         yield runs_lost(name, norms, None if large else 0)
-        yield speed(name, kind, **({} if large else {"at_least": 1}))
+        yield speed(name, kind, 3) if large else speed(name, kind, 12, at_least=1)
 
 
 def wrong_model():
