@@ -87,7 +87,7 @@ FIRST_PLOT = """(function wait() {
 def drag(page, slider, shown, values, seconds=DRAG_SECONDS):
     """Updates a second. ``shown`` is a function in the page whose value changes with the error plot's data."""
     rate = page.evaluate(DRAG, [slider, shown, values[0], values[-1], seconds])
-    page.wait_for_timeout(200)
+    page.wait_for_timeout(200)  # for the last values
     return rate
 
 
@@ -125,6 +125,7 @@ def sustained(browser, url, lab, visitor, slider):
         for page in pages:
             drag(*page, values, 1)
         ours, floor = np.median([[drag(*page, values) for page in pages] for _ in range(DRAGS)], axis=0)
+        bare.wait_for_function("unanswered === 0")
         curves = bare.evaluate("charts.error.marks.map(mark => [...mark.y])")
         assert_among(curves, lab, float(bare.locator("input").input_value()))
     visitor.settle()
