@@ -15,6 +15,8 @@ _PATIENCE = 0.25  # seconds before work shows progress, gives way to other visit
 _under_way: dict[int, float] = {}  # when the work of each busy worker began, across all visitors
 _SILENCE = 3 * _PATIENCE  # seconds before work that reports nothing, such as one call into a solver, shows that it runs
 _STRETCH = 0.005  # seconds for which long work runs before it gives way again
+_TURN = 0.05  # seconds for which a job has the interpreter to itself; a preset needs a quarter of that
+_turn = threading.Lock()  # jobs that take turns finish sooner than those that pass the interpreter to and fro
 _SPARE_THREADS = 8
 _idle: list["queue.SimpleQueue[Callable[[], None]]"] = []  # the inbox of each spare thread
 
@@ -99,6 +101,7 @@ class Worker:
         _in_a_thread(lambda: self._work(job, done))
 
     def _work(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
+        _turn.acquire()
         started = shown = rested = time.monotonic()
         finished = threading.Event()
 
@@ -110,8 +113,10 @@ class Worker:
 
             self._later(on_the_loop)
 
-        def break_silence() -> None:
-            if not finished.wait(_SILENCE) and not self.progress:
+        def keep_time() -> None:
+            finished.wait(_TURN)
+            _turn.release()
+            if not finished.wait(_SILENCE - _TURN) and not self.progress:
                 show(0, "Computing")
 
         def listen(fraction: float, task: str) -> None:
@@ -126,7 +131,7 @@ class Worker:
                 _give_way()
                 rested = time.monotonic()
 
-        _in_a_thread(break_silence)
+        _in_a_thread(keep_time)
         try:
             with observers.watch(listen):
                 outcome = job()
