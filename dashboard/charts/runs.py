@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from dashboard.charts.colors import OBSERVER, OUTPUTS, PLANT, STATES
 from dashboard.charts.marks import key, level, line, points
 from dashboard.charts.model import Chart, Mark
@@ -74,13 +76,15 @@ def states(result: Result) -> Chart:
 
 def error(result: Result) -> Chart:
     time = require_run(result)
+    assert result.error_norm is not None
     log = given(result.scenario).get("view", {}).get("scale") != "linear"
     marks = [line(time, result.error_norm, OBSERVER, "error", size=1.25)]
     if result.scenario.dt and len(time) <= _DOTTED_STEPS + 1:
         marks.append(points(time, result.error_norm, OBSERVER, size=0.4))
     if not log:
         marks.insert(0, level(0, PLANT, style="solid", size=0.4))
-    return over_time(result, "Estimation error", "‖x − x̂‖", marks, log_y=log, scalable=True)
+    note = "" if np.any(result.error_norm) else "It is exactly zero throughout."  # which a logarithmic axis cannot show
+    return over_time(result, "Estimation error", "‖x − x̂‖", marks, log_y=log, scalable=True, note=note)
 
 
 def error_components(result: Result) -> Chart:

@@ -1,4 +1,4 @@
-// Axes: from values to pixels, which stretch to show, and where the ticks go.
+// Axes: from values to pixels, which stretch to show, where the ticks go, and their painting.
 // A span is [low, high] in an axis's units, which are decades on a logarithmic axis.
 
 const FAR_PIXELS = 1e12 // further than any zoom can tell from infinity, and still exact to a fraction of a pixel
@@ -6,6 +6,10 @@ const FINEST_SPAN = 1e-9 // relative to the values; below it their round-off wou
 const WIDEST = { linear: 1e200, log: 300 }
 const UNDER = 0.05 // of a logarithmic axis: how far beyond its end, and the data, zero is put
 const FAIR_SHARE = 0.45 // of an axis that the data must fill for it to stay as it is
+
+// Room round the frame and between ticks, in ems of the plot's type.
+const MARGINS = { top: 0.6, right: 1.2, left: 4.6, bareLeft: 0.9, ticks: 1.45, label: 1.6 }
+const TICK_SPACING = { x: 4.6, y: 2.3 }
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high)
 
@@ -115,9 +119,61 @@ class Axis {
   ticks(spacing) {
     if (this.spec.bare) return []
     const room = Math.abs(this.end - this.start) / spacing
-    const valuesFor = (count) => (this.spec.log ? logTicks(...this.span, count) : evenTicks(...this.span, count, this.spec.whole))
+    const valuesFor = (count) => (this.spec.log ? logTicks : evenTicks)(...this.span, count, this.spec.whole)
     const choices = [room, 3, 4.5, 6, 7.5].filter((count) => count >= room).map(valuesFor)
     const values = choices.find(({ length }) => length >= (room > 2.5 ? 3 : 2)) ?? choices.at(-1)
     return values.map((value) => ({ pixel: this.pixel(value), text: numeral(value) }))
   }
+}
+
+function paintGrid(context, across, up, { frame: { left, right, top, bottom }, look }) {
+  const pixels = (ticks, ...edges) => [...ticks.map((tick) => tick.pixel), ...edges].map(Math.floor)
+  context.fillStyle = look.rule
+  context.globalAlpha = 0.6
+  for (const x of pixels(across, left, right)) context.fillRect(x, top, 1, bottom - top)
+  for (const y of pixels(up, top, bottom)) context.fillRect(left, y, right - left, 1)
+  context.globalAlpha = 1
+}
+
+// The label across keeps clear of the three tools in the corner. A long label is squeezed, not cut.
+function paintLabels(context, { x, y, frame, look }, size) {
+  const centred = (label, middle, room) => {
+    const half = Math.min(context.measureText(label).width, room) / 2
+    return clamp(middle, half, room - half)
+  }
+  const room = size.width - 3 * look.tool.width
+  const row = (frame.bottom + MARGINS.ticks * look.size + size.height) / 2
+  context.fillText(x.spec.label, centred(x.spec.label, (frame.left + frame.right) / 2, room), row, room)
+  context.save()
+  context.rotate(-Math.PI / 2)
+  const place = centred(y.spec.label, (frame.top + frame.bottom) / 2, size.height)
+  context.fillText(y.spec.label, -place, 0.85 * look.size, size.height)
+  context.restore()
+}
+
+function paintAxes(context, scene, size) {
+  const { x, y, frame, look } = scene
+  const em = look.size
+  const widest = widestTick(context, x.ticks(TICK_SPACING.x * em))
+  const across = x.ticks(Math.max(TICK_SPACING.x * em, widest + em))
+  const up = y.ticks(TICK_SPACING.y * em)
+  paintGrid(context, across, up, scene)
+
+  context.fillStyle = look.ink
+  context.textAlign = "right"
+  for (const { pixel, text } of up) context.fillText(text, frame.left - 0.35 * em, pixel)
+  context.textAlign = "center"
+  let free = 0
+  for (const { pixel, text } of across) {
+    const half = context.measureText(text).width / 2
+    // A number that would be cut off, or run into its neighbour, would be misread.
+    if (pixel - half < free || pixel + half > size.width) continue
+    context.fillText(text, pixel, frame.bottom + 0.9 * em)
+    free = pixel + half + 0.5 * em
+  }
+  paintLabels(context, scene, size)
+}
+
+function widestTick(context, ticks) {
+  return Math.max(0, ...ticks.map(({ text }) => context.measureText(text).width))
 }

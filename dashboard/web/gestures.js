@@ -6,12 +6,15 @@ const AXIS_SNAP = 7 // pixels within which a handle sticks to the real axis
 const CLICK_SLACK = { mouse: 3, pen: 6, touch: 8 } // pixels that a press may wander and still be a click
 const SMALLEST_BOX = 8 // pixels; a flatter or narrower box leaves that axis alone
 const WHEEL_DOUBLING = 350 // pixels of wheel travel that double the magnification
+const WHEEL_UNITS = [1, 30, 300] // pixels, for a wheel that counts in pixels, lines or pages
+const TOUCHPAD_PINCH = 5 // it arrives as Ctrl and a wheel, in so many times smaller steps
 const KEY_ZOOM = 1.5
 const KEY_PAN = 0.15 // of the frame
 
 function handleAt(plot, place, reach) {
   const { x, y } = plot.scene
-  const distances = plot.chart.handles.map(([real, imaginary]) => Math.hypot(x.pixel(real) - place.x, y.pixel(imaginary) - place.y))
+  const distance = ([real, imaginary]) => Math.hypot(x.pixel(real) - place.x, y.pixel(imaginary) - place.y)
+  const distances = plot.chart.handles.map(distance)
   const nearest = Math.min(...distances)
   return nearest <= reach ? distances.indexOf(nearest) : null
 }
@@ -37,7 +40,8 @@ function dragHandle(plot, index) {
 
 function pan(plot, start) {
   const { x, y } = plot.scene
-  return { claims: true, move: (place) => plot.zoom({ x: x.moved(1, start.x, place.x), y: y.moved(1, start.y, place.y) }) }
+  const move = (place) => plot.zoom({ x: x.moved(1, start.x, place.x), y: y.moved(1, start.y, place.y) })
+  return { claims: true, move }
 }
 
 function drawBox(plot, start) {
@@ -47,10 +51,11 @@ function drawBox(plot, start) {
     end() {
       const corners = plot.box
       plot.set({ box: null, boxing: false })
-      if (!corners) return
+      if (!corners || !plot.scene) return
       const span = (name) => {
         const [from, to] = corners.map((corner) => corner[name])
-        return Math.abs(to - from) < SMALLEST_BOX ? null : [from, to].map((pixel) => plot.scene[name].unit(pixel)).sort((a, b) => a - b)
+        if (Math.abs(to - from) < SMALLEST_BOX) return null
+        return [from, to].map((pixel) => plot.scene[name].unit(pixel)).sort((a, b) => a - b)
       }
       plot.zoom({ x: span("x"), y: span("y") })
     },
@@ -85,7 +90,8 @@ function oneFinger(plot, event, place) {
 function click(plot, place) {
   plot.set({ pointer: place })
   const { x, y, frame } = plot.scene
-  if (plot.chart.image && isWithin(frame, place.x, place.y)) plot.link.send("tap", [x.shortValue(place.x), y.shortValue(place.y)])
+  if (!plot.chart.image || !isWithin(frame, place.x, place.y)) return
+  plot.link.send("tap", [x.shortValue(place.x), y.shortValue(place.y)])
 }
 
 function listenToPointers(plot) {
@@ -131,12 +137,19 @@ function listenToPointers(plot) {
     if (clicked && plot.scene) click(plot, clicked)
   }
   // A finger's reading stays after it is lifted, until something else is touched.
-  canvas.onpointerleave = (event) => event.pointerType !== "touch" && plot.set({ pointer: null })
+  canvas.onpointerleave = (event) => {
+    if (event.pointerType !== "touch") plot.set({ pointer: null })
+  }
   document.addEventListener("pointerdown", (event) => {
     if (plot.pointer && !event.composedPath().includes(canvas)) plot.set({ pointer: null })
   })
-  canvas.addEventListener("touchmove", (event) => gesture?.claims && event.cancelable && event.preventDefault(), { passive: false })
-  canvas.ondblclick = () => plot.chart?.image || plot.resetZoom()
+  const keepFromScrolling = (event) => {
+    if (gesture?.claims && event.cancelable) event.preventDefault()
+  }
+  canvas.addEventListener("touchmove", keepFromScrolling, { passive: false })
+  canvas.ondblclick = () => {
+    if (!plot.chart?.image) plot.resetZoom() // on a map each click has already moved the guess
+  }
 
   // Over an axis's numbers the wheel zooms that axis alone.
   const zoomByWheel = (event) => {
@@ -144,8 +157,8 @@ function listenToPointers(plot) {
     event.preventDefault()
     const place = placeOf(event)
     const { x, y, frame } = plot.scene
-    const pixels = event.deltaY * [1, 30, 300][event.deltaMode]
-    const factor = 2 ** (-(event.ctrlKey ? 5 : 1) * clamp(pixels / WHEEL_DOUBLING, -1, 1)) // Ctrl: a touchpad's pinch
+    const pixels = event.deltaY * WHEEL_UNITS[event.deltaMode] * (event.ctrlKey ? TOUCHPAD_PINCH : 1)
+    const factor = 2 ** -clamp(pixels / WHEEL_DOUBLING, -1, 1)
     const across = plot.chart.equal || place.x >= frame.left
     const up = plot.chart.equal || place.y <= frame.bottom
     plot.zoom({ x: across && x.moved(factor, place.x), y: up && y.moved(factor, place.y) })

@@ -6,9 +6,6 @@ const ICONS = {
   reset: "M3 8a5 5 0 1 0 1.5-3.5L2.5 6.5M2.5 2.5v4h4",
   maximise: "M2 6V2h4M10 2h4v4M14 10v4h-4M6 14H2v-4",
 }
-// Room round the frame and between ticks, in ems of the plot's type.
-const MARGINS = { top: 0.6, right: 1.2, left: 4.6, bareLeft: 0.9, ticks: 1.45, label: 1.6 }
-const TICK_SPACING = { x: 4.6, y: 2.3 }
 
 function tool(icon, label, onclick) {
   const button = h("button", { type: "button", title: label, ariaLabel: label, onclick })
@@ -29,7 +26,8 @@ class Plot {
 
   constructor(slot, state, link, maximise) {
     Object.assign(this, { slot, state, link })
-    this.canvas = h("canvas", { tabIndex: 0, role: "application", ariaRoleDescription: "plot", ariaDescription: PLOT_KEYS })
+    const about = { role: "application", ariaRoleDescription: "plot", ariaDescription: PLOT_KEYS }
+    this.canvas = h("canvas", { tabIndex: 0, ...about })
     this.context = this.canvas.getContext("2d", { alpha: false })
     this.readout = h("div", { className: "plot-readout", role: "status", hidden: true })
     this.tools = {
@@ -89,9 +87,11 @@ class Plot {
   // The only place that asks the browser for sizes and styles.
   restyle() {
     const style = getComputedStyle(this.element)
-    const [ink, rule, card, weight] = ["ink", "rule", "card", "weight"].map((name) => style.getPropertyValue(`--${name}`))
+    const variable = (name) => style.getPropertyValue(`--${name}`)
+    const [ink, rule, card, weight] = ["ink", "rule", "card", "weight"].map(variable)
     const size = parseFloat(style.fontSize)
-    this.look = { ink, rule, card, size, weight: Number(weight), tools: this.tools.box.offsetHeight }
+    const { offsetWidth: width, offsetHeight: height } = this.tools.box
+    this.look = { ink, rule, card, size, weight: Number(weight), tool: { width, height } }
     this.size = { width: this.element.clientWidth, height: this.element.clientHeight }
     this.density = devicePixelRatio
     for (const side of ["width", "height"]) {
@@ -118,12 +118,11 @@ class Plot {
       left: Math.round(em * (chart.y.bare ? MARGINS.bareLeft : MARGINS.left)),
       right: Math.round(size.width - em * MARGINS.right),
       top: Math.round(em * MARGINS.top),
-      bottom: Math.round(size.height - em * MARGINS.ticks - Math.max(em * MARGINS.label, look.tools)),
+      bottom: Math.round(size.height - em * MARGINS.ticks - Math.max(em * MARGINS.label, look.tool.height)),
     }
     if (frame.bottom <= frame.top || frame.right <= frame.left) return
     // Long numbers, as in a deep zoom, get the room they need.
-    const ticks = this.axesIn(frame).y.ticks(TICK_SPACING.y * em)
-    const widest = Math.max(0, ...ticks.map(({ text }) => this.context.measureText(text).width))
+    const widest = widestTick(this.context, this.axesIn(frame).y.ticks(TICK_SPACING.y * em))
     if (widest) frame.left = clamp(Math.ceil(widest + 1.8 * em), frame.left, (frame.left + frame.right) / 2)
     this.scene = { ...this.axesIn(frame), frame, look }
   }
@@ -196,39 +195,4 @@ class Plot {
       context.strokeRect(from.x, from.y, to.x - from.x, to.y - from.y)
     }
   }
-}
-
-function paintAxes(context, { x, y, frame, look }, size) {
-  const { left, right, top, bottom } = frame
-  const em = look.size
-  let across = x.ticks(TICK_SPACING.x * em)
-  const widest = Math.max(0, ...across.map(({ text }) => context.measureText(text).width))
-  if (widest + em > TICK_SPACING.x * em) across = x.ticks(widest + em)
-  const up = y.ticks(TICK_SPACING.y * em)
-
-  context.fillStyle = look.rule
-  context.globalAlpha = 0.6
-  for (const { pixel } of [...across, { pixel: left }, { pixel: right }]) context.fillRect(Math.floor(pixel), top, 1, bottom - top)
-  for (const { pixel } of [...up, { pixel: top }, { pixel: bottom }]) context.fillRect(left, Math.floor(pixel), right - left, 1)
-  context.globalAlpha = 1
-
-  context.fillStyle = look.ink
-  context.textAlign = "right"
-  for (const { pixel, text } of up) context.fillText(text, left - 0.35 * em, pixel)
-  context.textAlign = "center"
-  let taken = -Infinity
-  for (const { pixel, text } of across) {
-    const half = context.measureText(text).width / 2
-    // A number that would be cut off, or run into its neighbour, would be misread.
-    if (pixel - half < Math.max(taken, 0) || pixel + half > size.width) continue
-    context.fillText(text, pixel, bottom + 0.9 * em)
-    taken = pixel + half + 0.5 * em
-  }
-  const room = right - left - 3 * look.tools
-  const middle = Math.min((left + right) / 2, size.width - 3 * look.tools - context.measureText(x.spec.label).width / 2 - em)
-  context.fillText(x.spec.label, Math.max(middle, left + room / 2), (bottom + MARGINS.ticks * em + size.height) / 2, room)
-  context.save()
-  context.rotate(-Math.PI / 2)
-  context.fillText(y.spec.label, -clamp((top + bottom) / 2, context.measureText(y.spec.label).width / 2, size.height / 2), 0.85 * em, size.height)
-  context.restore()
 }

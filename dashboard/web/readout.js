@@ -8,7 +8,8 @@ function samplesInSight(mark, { x, y, frame }) {
   const xs = x.pixels(mark.x)
   const ys = y.pixels(mark.y)
   const samples = Array.from(xs, (across, index) => ({ mark, index, x: across, y: ys[index] }))
-  return samples.filter((sample) => sample.x >= frame.left - 0.5 && sample.x <= frame.right + 0.5 && !Number.isNaN(sample.y))
+  const inSight = (sample) => sample.x >= frame.left - 0.5 && sample.x <= frame.right + 0.5
+  return samples.filter((sample) => inSight(sample) && !Number.isNaN(sample.y))
 }
 
 function least(items, measure) {
@@ -84,8 +85,10 @@ function readMap(image, { x, y }, place) {
 function readBars(marks, scene, place) {
   const bars = marks.filter((mark) => mark.kind === "bar")
   const { y: [position] } = least(bars, (mark) => Math.abs(scene.y.pixel(mark.y[0]) - place.y))
-  const beside = marks.filter((mark) => mark.y[0] === position || mark.y[0] === -ENDLESS)
-  return { heading: scene.x.spec.label, rows: beside.map((mark) => row({ mark }, numeral(mark.x[0], scene.x.digits))) }
+  const beside = marks.filter((mark) => mark.y.includes(position) || mark.y[0] === -ENDLESS)
+  const length = (mark) => mark.x[Math.max(0, mark.y.indexOf(position))]
+  const rows = beside.map((mark) => row({ mark }, numeral(length(mark), scene.x.digits)))
+  return { heading: scene.x.spec.label, rows }
 }
 
 const readable = (chart) => chart.marks.filter((mark) => mark.name && mark.x.length)

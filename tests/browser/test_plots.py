@@ -199,3 +199,16 @@ def test_on_a_phone_a_touch_reads_two_fingers_zoom_one_pans_and_a_pole_follows(v
     x, y = page.pixel("eigenvalues", -1.5, 0)
     fingers.slide([(x, y)], [(x, y - 100)])
     assert page.page.locator("#eigenvalues").bounding_box()["y"] < top - 40  # the page still scrolls over a plot
+
+
+def test_bars_and_the_basin_map_are_read_too(page):
+    page.preset("descriptor/h2-fixed")
+    assert words_on(page, "view") == ["free T, R: 0.559", "fixed T, R: 1.009"]
+    page.page.mouse.move(*page.pixel("view", 0.2, -1))
+    measured = page.points("view", "diamond")[1].real
+    assert reading(page, "view") == f"H2 norm fixed T, R 1.00912 Monte Carlo RMS {measured:.6g}"
+    page.preset("switching/paper")
+    page.page.mouse.move(*page.pixel("view", 2, -0.7))
+    assert reading(page, "view").endswith("fails")
+    page.page.mouse.move(*page.pixel("view", 2.8, 1.2))
+    assert "converges in" in reading(page, "view")

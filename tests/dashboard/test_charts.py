@@ -166,3 +166,8 @@ def test_an_h2_design_that_does_not_exist_is_explained_and_has_no_bar():
     chart = shown("descriptor/output-feedback", "h2")["view"]
     assert [mark.name for mark in chart.marks if mark.kind == "bar"] == ["free T, R"]
     assert "not detectable" in chart.note
+
+
+def test_an_error_that_a_logarithmic_axis_cannot_show_is_said_to_be_zero():
+    assert "exactly zero" in shown("luenberger/mass-spring", run={"xhat0": [1, 0.5]})["error"].note
+    assert not shown("luenberger/mass-spring")["error"].note
