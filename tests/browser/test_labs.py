@@ -130,7 +130,7 @@ def test_riccati_the_freeze_slider_and_its_play_button(page):
     assert "Unstable if frozen at t = 1" in page.text("verdict")
     page.slide("slider:observer.freeze_at", 2)
     assert np.abs(page.points("eigenvalues", "x")).max() == pytest.approx(0.773037, abs=1e-6)
-    page.page.get_by_label("Play").click()
+    page.page.get_by_role("button", name="Play").click()
     page.page.get_by_text("Frozen at t = 20 the filter is stable").wait_for()
 
 
