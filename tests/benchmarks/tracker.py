@@ -63,7 +63,7 @@ def speed(name, kind, plants, **target):
         A, C = (document["system"][key] for key in "AC")
         y = observers.run(document).y
         ours = switching.IMM(A, C, R=NOISE**2, P0=1).run(y).xhat[-1]
-        assert_allclose(ours, filterpy_imm(A, C, y), rtol=1e-4, atol=1e-4)
+        assert_allclose(ours, filterpy_imm(A, C, y), atol=1e-9)
         times.append(best_times(partial(observers.run, document), partial(filterpy_imm, A, C, y), repeats=1))
     ours, theirs = np.mean(times, axis=0)
     detail = f"{1e3 * ours:.1f} ms against {1e3 * theirs:.1f} ms"
