@@ -21,6 +21,8 @@ _SHAPE = str.maketrans("23456789", "11111111")  # which digits a numeral has say
 _NOT_PLAIN = {".": re.compile(r"[^-+\d.eE \n]", re.ASCII), ",": re.compile(r"[^-+\d,eE \n]", re.ASCII)}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NOT_FINITE = "is not a finite number; leave the cell empty for a missing sample"
+_NOT_TIME = "is not a time; use seconds, hh:mm:ss or 2024-02-01 12:30:00, and delete any row that is no sample"
+_OVERLOADS = (9.9e37, 9.91e37)  # what SCPI instruments write for infinity and for NaN
 _ADVICE = "Set the decimal mark."
 
 
@@ -82,7 +84,7 @@ def numbers(table: Table, index: int, mark: str, is_time: bool = False) -> Colum
         for row, cell in enumerate(block, start):
             read = _read(cell, mark)
             if read is None:
-                raise refusal(table, row, index, _no_number(cell))
+                raise refusal(table, row, index, _NOT_TIME if is_time else _no_number(cell))
             label, values[row], unit = read
             if is_time and unit and (length := seconds_in(unit)):
                 values[row] *= length
@@ -91,6 +93,9 @@ def numbers(table: Table, index: int, mark: str, is_time: bool = False) -> Colum
                 forms.setdefault((label, unit), row)
     if (large := np.flatnonzero(np.abs(values) > limits.MAGNITUDE)).size:
         raise refusal(table, int(large[0]), index, _NOT_FINITE)
+    if (overloads := np.flatnonzero(np.isin(np.abs(values), _OVERLOADS))).size:
+        cause = "is an instrument's mark for an overload or no reading; leave the cell empty for a missing sample"
+        raise refusal(table, int(overloads[0]), index, cause)
     if len(forms) > 1:
         first, other = sorted(forms.values())[:2]
         like = quote(written(table.cells[index][first]).strip())

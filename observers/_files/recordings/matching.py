@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from observers._base.errors import ObserverError, quote, unknown
 from observers._files.recordings.candidates import candidates
 from observers._files.tables.cells import is_value
-from observers._files.tables.names import key, without_position
-from observers._files.tables.table import Table
+from observers._files.tables.names import bracketed, key, without_position
+from observers._files.tables.table import Table, listing
 from observers._scenario.scenario import Scenario
 
 _KINDS = {"y": "output", "u": "input", "x": "state"}
@@ -49,6 +49,8 @@ def match(table: Table, scenario: Scenario, given: Mapping[str, str] | None = No
             tiers = ([role], [key(name)], alone)
             options = ([column for column, one in free if one and one in tier] for tier in tiers)
             found[role] = next(filter(None, options), [])
+            if role in ("y1", "u1") and any(key(column) == role for column in found[role]):
+                found[role] += [column for column, one in free if one == f"{role[0]}0"]  # counted from 0?
         taken.update(found[role])
     lacking = [role for role, options in found.items() if not options and role[0] in "yu"]
     if lacking == ["y1"] and "y1" not in given and not table.doubt:
@@ -75,9 +77,21 @@ def _named(table: Table, role: str, column: str | None) -> str:
     numbered = re.fullmatch(r"(?:column )?(\d{1,4})", str(column))
     if numbered and 1 <= int(numbered[1]) <= len(table.columns):
         return table.columns[int(numbered[1]) - 1]
+    alike = [one for one in table.columns if key(one) == key(str(column)) != ""]
+    if len(alike) == 1 and not bracketed(str(column)):
+        return alike[0]
     if table.doubt:
         raise ObserverError(table.name, table.doubt)
     raise unknown(f"columns.{role}", "column", column, table.columns)
+
+
+def _lack(table: Table, role: str, found: Mapping[str, list[str]]) -> str:
+    if set(table.columns).difference(*found.values()):
+        return f"has no column named {role}; choose which of {', '.join(map(quote, table.columns[:12]))} it is"
+    used = listing([f"{quote(options[0])} is {other}" for other, options in found.items() if options])
+    interval = "a variable Ts" if table.row == "row" else "a line such as 'Sample interval: 10 ms' above the table"
+    advice = f"; add one, or {interval}" if role == "time" else ""
+    return f"has no column left for {role}, since {used}{advice}"
 
 
 def chosen(table: Table, scenario: Scenario, columns: Mapping[str, str | None]) -> dict[str, int]:
@@ -93,8 +107,5 @@ def chosen(table: Table, scenario: Scenario, columns: Mapping[str, str | None]) 
             rivals = " and ".join(map(quote, options[:3]))
             raise ObserverError(table.name, f"is ambiguous: {rivals} could each be {role}; choose its column")
         if not options and (role[0] in "yu" or (role == "time" and needs_time)):
-            listing = ", ".join(map(quote, table.columns[:12]))
-            raise ObserverError(
-                table.name, table.doubt or f"has no column named {role}; choose which of {listing} it is"
-            )
+            raise ObserverError(table.name, table.doubt or _lack(table, role, found))
     return {role: table.columns.index(options[0]) for role, options in found.items() if options}

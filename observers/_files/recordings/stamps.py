@@ -93,7 +93,17 @@ def _days(dates: list[str], refusal: Refusal) -> dict[str, int]:
         raise refusal(
             dates.index(distinct[1]), "has an ambiguous date (day or month first?); write dates as 2024-02-01"
         )
+    if _is_closer_year_first(distinct, possible[0]):
+        raise refusal(dates.index(distinct[1]), "has an ambiguous date (year first or last?); write it as 2024-02-01")
     return dict(zip(distinct, possible[0], strict=True))
+
+
+def _is_closer_year_first(dates: list[str], days: list[int]) -> bool:
+    """From 24/01/13 to 24/01/14 is a day or a year."""
+    if not all(re.fullmatch(r"\d\d\D\d\d?\D\d\d", date) for date in dates):
+        return False
+    others = [day for date in dates if (day := _day(f"20{date}", day_first=False)) is not None]
+    return len(others) == len(days) and 0 < others[-1] - others[0] < abs(days[-1] - days[0])
 
 
 def _day(date: str, day_first: bool) -> int | None:
@@ -110,7 +120,7 @@ def _day(date: str, day_first: bool) -> int | None:
         month, day, year = parts
     named = [i for i, name in enumerate(_MONTHS.split(), 1) if name.startswith(month.lower())]
     try:
-        century = 2000 if len(year) == 2 else 0
-        return datetime.date(century + int(year), named[0] if named else int(month), int(day)).toordinal()
+        full_year = datetime.datetime.strptime(year, "%y").year if len(year) == 2 else int(year)
+        return datetime.date(full_year, named[0] if named else int(month), int(day)).toordinal()
     except ValueError:
         return None

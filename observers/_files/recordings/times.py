@@ -1,5 +1,6 @@
 """A time column as seconds."""
 
+import itertools
 import re
 from dataclasses import dataclass, replace
 
@@ -7,14 +8,13 @@ import numpy as np
 
 from observers._base.arrays import Array
 from observers._base.errors import ObserverError, quote, unknown
-from observers._files.recordings import columns, stamps
+from observers._files.recordings import columns, stamps, unitless
 from observers._files.recordings.candidates import holds, is_counter
 from observers._files.tables import names, units
 from observers._files.tables.cells import CLOCK, DATE, is_missing, quantity, stripped, written
 from observers._files.tables.table import Table
 
 _TWO_PARTS = r"\d+:\d\d"
-_COARSE = 2  # whole numbers this far apart, without a unit, are as likely to be milliseconds as seconds
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,20 @@ def from_increment(table: Table) -> Time:
     start = table.sampling.start
     increment = table.sampling.increment
     assert increment
-    note = f"There is no time column; the rows were taken as {increment:g} s apart, as the file says."
-    return Time(
-        start + increment * np.arange(table.count), f"counted from {start:g} s in steps of {increment:g} s", (note,)
-    )
+    source = "since the file's interval has no unit" if table.sampling.unitless else "as the file says"
+    notes = [f"There is no time column; the rows were taken as {increment:g} s apart, {source}."]
+    seconds = start + increment * np.arange(table.count)
+    segments = {row: origin for row, origin in table.sampling.segments.items() if row < table.count}
+    if any(origin != start for origin in segments.values()):
+        for row, end in itertools.pairwise([*segments, table.count]):
+            seconds[row:end] = segments[row] + increment * np.arange(end - row)
+            if seconds[row] <= seconds[row - 1]:
+                cause = f"the segment from line {table.lines[row]} starts before the last one ends; time must increase"
+                raise ObserverError(table.name, cause)
+        notes.append("Each segment was counted from its own start.")
+    elif segments:
+        notes.append(f"The {len(segments) + 1} segments all give the same start, and were joined without gaps.")
+    return Time(seconds, f"counted from {start:g} s in steps of {increment:g} s", tuple(notes))
 
 
 def from_column(table: Table, index: int, mark: str, dt: float, unit: float | None) -> Time:
@@ -135,7 +145,8 @@ def _from_numbers(table: Table, index: int, mark: str, dt: float, unit: float | 
         return Time(column.values * dt, f"{name}, in steps of dt = {dt:g}")
     if stated := _stated_unit(table, index, column.unit):
         return Time(column.values * stated, f"{name}, in {units.spoken(stated)}")
-    return Time(column.values, f"{name}, taken as seconds since it has no unit", _doubts(table, index, column.values))
+    notes = unitless.doubts(table, index, column.values)
+    return Time(column.values, f"{name}, taken as seconds since it has no unit", notes)
 
 
 def _stated_unit(table: Table, index: int, in_cells: str) -> float | None:
@@ -154,15 +165,3 @@ def _stated_unit(table: Table, index: int, in_cells: str) -> float | None:
     if counts or any(strange for _, strange in readings):
         raise ObserverError(table.name, f"the unit of {shown} is no known unit of time; set the time unit")
     return lengths.pop() if lengths else None
-
-
-def _doubts(table: Table, index: int, values: Array) -> tuple[str, ...]:
-    name = table.columns[index]
-    if name == "T" and values[0] != 0:
-        return ("'T' was taken as time in seconds; if it is a temperature, choose another column for time.",)
-    spacing = np.median(np.diff(values)) if len(values) > 1 else 0
-    if spacing >= _COARSE and (values == np.round(values)).all():
-        return (
-            f"{quote(name)} has no unit: the rows were taken as {spacing:g} seconds apart. If not, set the time unit.",
-        )
-    return ()

@@ -66,9 +66,13 @@ def is_word(cell: Cell) -> bool:
 
 
 def is_comment(row: Row) -> bool:
-    """A spreadsheet's error values start with # too."""
+    """A spreadsheet's error values start with # too, and so does a number that its column is too narrow for."""
     first = str(row[0]) if row else ""
-    return first.startswith(("#", "%", "//")) and not re.fullmatch(r"#[A-Z/0]+[!?]?", first)
+    if not first.startswith(("#", "%", "//")):
+        return False
+    is_error = first.isupper() and re.fullmatch(r"#[A-Z/0]+|#[¡¿]?[\w/.]+[!?]", first)
+    is_hidden = re.fullmatch("###+", first) and len(row) > 1 and is_value(row[1])
+    return not (is_error or is_hidden)
 
 
 def is_rule(row: Row) -> bool:

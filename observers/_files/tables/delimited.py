@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -54,11 +55,12 @@ class _Dialect:
     stamp: re.Pattern[str] | None = None  # a terminal's time stamp before each line, which becomes the first cell
     whole_dates: bool = False  # between spaces, a date and its clock time are one cell
 
-    def lines(self, blocks: Iterable[str], strict: bool = True) -> Iterator[Line]:
-        texts = (line for block in blocks for line in self._prepared(block))
+    def lines(self, blocks: Iterable[str], strict: bool = True, skip: int = 0) -> Iterator[Line]:
+        """The first ``skip`` lines are not cut, so a title may use quotation marks as it likes."""
+        texts = islice((line for block in blocks for line in self._prepared(block)), skip, None)
         reader = csv.reader(texts, delimiter=self.separator, skipinitialspace=True, strict=strict)
         for row in reader:
-            yield reader.line_num, row  # type: ignore[misc]
+            yield skip + reader.line_num, row  # type: ignore[misc]
 
     def _prepared(self, block: str) -> list[str]:
         if self.stamp:
@@ -89,15 +91,26 @@ def parse_text(name: str, content: bytes, encoding: str | None, separator: str |
             lines = (line for block in _blocks(name, text, wrapping) for line in block.split("\n"))
             return labelled.parse(name, raw, lines, filled, unfinished, notes)
         if not found:
-            raise ObserverError(name, "is not a text file" if "\0" in text else "holds no rows of numbers")
+            raise ObserverError(name, _no_table(text, raw))
         form = f"separated by {SEPARATORS.get(dialect.separator, quote(dialect.separator))}"
         form = form if found.width > 1 else "in one column"
-        cells = dialect.lines(_blocks(name, text, wrapping))
+        cells = dialect.lines(_blocks(name, text, wrapping), skip=found.above[-1][0] if found.above else 0)
         stamped = dialect.stamp is not None
         source = Source(name, cells, filled, form, dialect.separator, raw, unfinished, stamped, "\0" in text, notes)
         return assemble(source, found)
     except csv.Error as error:
         raise ObserverError(name, f"cannot be read as a table: {error}; is a quotation mark left open?") from None
+
+
+def _no_table(text: str, raw: list[str]) -> str:
+    if "\0" in text:
+        return "is not a text file"
+    for number, line in enumerate(raw, 1):
+        if line.startswith('"') and line.count('"') % 2:
+            return f"line {number} leaves a quotation mark open; close or delete it"
+    if text.count("\n") > len(raw):
+        return f"holds no rows of numbers in its first {counted(len(raw), 'line')}, where a table must begin"
+    return "holds no rows of numbers"
 
 
 def _filled_lines(text: str) -> int:

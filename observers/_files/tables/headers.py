@@ -16,13 +16,14 @@ from observers._files.tables.cells import (
     is_word,
     written,
 )
+from observers._files.tables.commas import split_number
 from observers._files.tables.layout import Layout
-from observers._files.tables.names import is_signal_name, is_time_name, key
+from observers._files.tables.names import is_signal_name, is_time_name, key, time_units
 from observers._files.tables.row_labels import has_row_labels
 from observers._files.tables.table import counted
 
 _REACH = 12  # lines of chatter that may stand between a header and its data
-_BY_NUMBER = "Correct the header, or choose the columns by number, as in 'column 2'"
+_BY_NUMBER = "or choose the columns by number, as in 'column 2'"
 _REMARKS = re.compile(r"(?i)comments?|remarks?|notes?|events?|status")
 
 
@@ -33,22 +34,31 @@ class Header:
     lines: list[int] = field(default_factory=list)
     notes: tuple[str, ...] = ()
     doubt: str = ""
+    time_unit: str = ""  # of a header that names no column, for the one that is then chosen as time
+
+    def withhold(self, shortfall: str, readings: str) -> None:
+        """Give no column a name, since the names fit in two ways."""
+        self.doubt = f"is ambiguous: {shortfall.lower()}, so {readings}"
+        self.notes = (f"{shortfall}, and which are unnamed is not clear; the columns go by number.",)
+        self.time_unit = _time_unit(self.names, self.units)
+        self.names = []
+        self.units = []
 
 
 def header(found: Layout, separator: str, raw: Sequence[str], stamped: bool) -> Header:
     """``raw`` has the opening lines of a text file as written; ``stamped`` rows begin with a terminal's stamp."""
     width = found.width
     above = [(number, row) for number, row in found.above if not is_rule(row)][-_REACH:]
-    rows = [_names(row, raw[number - 1] if raw else "", width, separator) for number, row in above]
+    rows = [_names(row, raw[number - 1] if raw else "", found, separator) for number, row in above]
     usable = [_could_name(row, found, separator) for row in rows]
     at = _signals_row(rows, usable, [is_comment(row) for _, row in above], found)
     if at is None:
         at = _nearest_row(rows, usable, found)
     if at is None:
-        return Header(doubt=_too_many_words(rows, found))
+        return _too_many_words(rows, found)
     result = Header(list(rows[at]), [], [above[at][0]])
     beside = [i for i in range(at + 1, len(rows)) if _is_units(rows[i], rows[at])]
-    if not beside and at and len(rows[at - 1]) == len(rows[at]) and _is_time_unit_of(rows[at - 1], rows[at]):
+    if not beside and at and _is_units_above(rows[at - 1], rows[at]):
         beside = [at - 1]
     if beside:
         result.units = [_bare(unit) for unit in rows[beside[0]]]
@@ -56,7 +66,10 @@ def header(found: Layout, separator: str, raw: Sequence[str], stamped: bool) -> 
     if at + 2 == len(rows) and not beside and _names_the_index(rows[-1], rows[at], width):
         result.names = [rows[-1][0], *rows[at][1 - width :]]
         result.lines.append(above[-1][0])
-    if stamped and extent(result.names) == width - 1 and result.names[0]:
+    if separator in (",", ";") and above[at][1][0] == "#" and result.names[0] and _counts_from_one(found):
+        surplus = f"The header has {counted(extent(result.names) + 1, 'name')} for {counted(width, 'column')}"
+        result.withhold(surplus, f"its # marks a comment or heads the first column. Correct the header, {_BY_NUMBER}")
+    elif stamped and extent(result.names) == width - 1 and result.names[0]:
         result.names = ["", *result.names]
         result.units = ["", *result.units]
     elif separator and extent(result.names) < width and len(result.names) < found.count:
@@ -64,15 +77,20 @@ def header(found: Layout, separator: str, raw: Sequence[str], stamped: bool) -> 
     return result
 
 
+def _counts_from_one(found: Layout) -> bool:
+    return all(row[0] == str(number) for number, row in enumerate(found.usual, 1))
+
+
 def _bare(unit: str) -> str:
     unit = unit[1:-1].strip() if unit[:1] + unit[-1:] in ("()", "[]") else unit
     return "" if is_missing(unit) or unit.startswith("<") else unit
 
 
-def _names(row: Row, text: str, width: int, separator: str) -> list[str]:
+def _names(row: Row, text: str, found: Layout, separator: str) -> list[str]:
     """A line's cells without a comment mark, split another way if only that gives a name for each column."""
+    width = found.width
     names = [written(cell) for cell in row]
-    if len(names) > 1 and names[0] in ("#", "%", "//") and extent(names) > width:
+    if _opens_with_comment_mark(names, found, separator):
         names = names[1:]
     names[0] = "" if re.fullmatch(STAMP, names[0]) else names[0].lstrip("#%/ ")
     has_loose_units = separator == " " and names[0][:1] not in "([" and any(name[:1] in ("(", "[") for name in names)
@@ -92,6 +110,15 @@ def _names(row: Row, text: str, width: int, separator: str) -> list[str]:
         if fitting := [split for split in splits if len(split) == wanted > 1]:
             return fitting[0]
     return names
+
+
+def _opens_with_comment_mark(names: list[str], found: Layout, separator: str) -> bool:
+    """A ``#`` in a cell of its own may instead head the rows' numbers, with empty columns at the far end."""
+    if names[0] not in ("#", "%", "//") or extent(names) <= found.width:
+        return False
+    if separator == " " or not all(written(row[0]).isdigit() for row in found.usual):
+        return True
+    return extent(names) > found.count and not _REMARKS.fullmatch(names[extent(names) - 1])
 
 
 def _could_name(row: list[str], found: Layout, separator: str) -> bool:
@@ -139,10 +166,20 @@ def _nearest_row(rows: list[list[str]], usable: list[bool], found: Layout) -> in
     return last if _is_units(rows[last + 1], names) or _names_the_index(rows[-1], names, width) else None
 
 
-def _too_many_words(rows: list[list[str]], found: Layout) -> str:
+def _too_many_words(rows: list[list[str]], found: Layout) -> Header:
     if not rows or len(rows[-1]) <= found.width or not any(map(is_signal_name, rows[-1])):
-        return ""
-    return f"is ambiguous: the header has {len(rows[-1])} words for {counted(found.width, 'column')}. {_BY_NUMBER}"
+        return Header()
+    surplus = f"the header has {len(rows[-1])} words for {counted(found.width, 'column')}"
+    doubt = f"is ambiguous: {surplus}. Correct the header, {_BY_NUMBER}"
+    return Header(doubt=doubt, time_unit=_time_unit(rows[-1], rows[-1][1:]))
+
+
+def _time_unit(names: list[str], stated: list[str]) -> str:
+    """The unit in the name of time, or in what is stated for that name."""
+    for name, unit in zip(names, [*stated, *[""] * len(names)], strict=False):
+        if is_time_name(name) and (lengths := time_units(name)[0] or time_units(unit)[0]):
+            return f"{min(lengths):g} s"
+    return ""
 
 
 def _is_filled(found: Layout, count: int) -> bool:
@@ -162,6 +199,14 @@ def _is_units(row: list[str], names: list[str]) -> bool:
     return any(word in units.SURE for word in words) or 2 * sum(map(units.is_unit, words)) > len(words)
 
 
+def _is_units_above(row: list[str], names: list[str]) -> bool:
+    """``Min, 0, -5`` and ``Day, Monday`` are settings, and no units."""
+    if len(row) != len(names) or not _is_time_unit_of(row, names) or any(map(is_value, row[1:])):
+        return False
+    others = [unit for unit in map(_bare, row[1:]) if unit]
+    return row[0].lower() not in ("min", "std", "day") or not others or any(map(units.is_unit, others))
+
+
 def _is_time_unit_of(row: list[str], names: list[str]) -> bool:
     pairs = zip(names, row, strict=False)
     return any(is_time_name(name) and (units.seconds_in(_bare(unit)) or unit == "TS") for name, unit in pairs)
@@ -177,22 +222,21 @@ def _align(result: Header, found: Layout, separator: str, raw: Sequence[str]) ->
     """A short header leaves out either the first column, which then names the rows, or the last ones."""
     named = extent(result.names)
     shortfall = f"The header has {counted(named, 'name')} for {found.width} columns"
+    widest = [raw[number - 1] for number, row in found.data if extent(row) > named and any(map(is_value, row))]
+    if separator == "," and (readings := split_number(widest)):
+        advice = "If one, save the file with semicolons between the cells. If two, complete the header"
+        result.withhold(shortfall, f"{readings}. {advice}, {_BY_NUMBER}")
+        return
     from_the_right: bool | None = False
     if named == found.width - 1:
         sample = raw[found.data[0][0] - 1]
         from_the_right = has_row_labels(result.names[:named], found, separator, raw[result.lines[0] - 1], sample)
     if from_the_right is None:
-        result.doubt = (
-            f"is ambiguous: {shortfall.lower()}, so either the first column numbers the rows or the last has no name. "
-            + _BY_NUMBER
-        )
-        result.notes = (f"{shortfall}, and which one is unnamed is not clear; the columns go by number.",)
-        result.names = []
-        result.units = []
+        readings = "either the first column numbers the rows or the last has no name"
+        result.withhold(shortfall, f"{readings}. Correct the header, {_BY_NUMBER}")
     elif from_the_right:
         result.notes = (f"{shortfall}; the first column was taken as row labels.",)
         result.names = ["", *result.names]
         result.units = ["", *result.units] if len(result.units) < found.width else result.units
     else:
-        caution = " Check that no number has a decimal comma." if separator == "," else ""
-        result.notes = (f"{shortfall}; they were given to the first {named}.{caution}",)
+        result.notes = (f"{shortfall}; they were given to the first {named}.",)

@@ -103,12 +103,10 @@ def parse(
         notes += (UNFINISHED,)
     names = [f"{label} {place + 1}" if label and place else label for label, place in log.cells]
     cells = [column + [""] * (len(log.lines) - len(column)) for column in log.cells.values()]
-    above = raw[: log.lines[0] - 1]
+    sampling = preamble.sampling([line] for line in raw[: log.lines[0] - 1])
     form = "of labelled values"
     units = [""] * len(names)
-    return Table(
-        name, distinct(names), units, cells, log.lines, form, SEPARATOR, log.skipped, notes, preamble.sampling(above)
-    )
+    return Table(name, distinct(names), units, cells, log.lines, form, SEPARATOR, log.skipped, notes, sampling)
 
 
 class _Log:
@@ -122,6 +120,9 @@ class _Log:
         self.lines_per_sample = 1 if len(self._whole) == len(self.common) else len(shapes)
         if self.lines_per_sample == 1:
             self.common = list(self._whole)
+        # The Y of "Acceleration X: 1, Y: 2" is not that of "Rotation X: 3, Y: 4".
+        openers = Counter(key for key, _ in {(key, shape[0]) for shape in shapes for key in shape[1:]})
+        self._shared = {key for key, count in openers.items() if count > 1 and self.lines_per_sample > 1}
         labels = "|".join(re.escape(label) for label, _ in self.common)
         self._mentions = re.compile(rf'(?:{labels})"? *[:=]')
         self._last_place = len(self.common)
@@ -167,7 +168,8 @@ class _Log:
         self._last_place = places[-1]
         row = len(self.lines) - 1
         for key, value in items.items():
-            column = self.cells.setdefault(key, [])
+            owned = (f"{key[0]} ({self.common[places[0]][0]})", key[1]) if key in self._shared else key
+            column = self.cells.setdefault(owned, [])
             if len(column) < row:
                 require_size(self._name, row, len(self.cells))
                 column += [""] * (row - len(column))

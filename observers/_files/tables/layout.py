@@ -49,11 +49,15 @@ def layout(opening: list[Line]) -> Layout | None:
     # Nothing above a line that names the signals is a sample, unless the log began before its header came.
     top = next((i for i in range(valued[-1]) if not places[i] and _names_signals(rows[i])), -1)
     numeric, sure = arrangement(top)
-    earlier = [i for i in sure if i < top and not _opens_with_word(rows[i])]
+    earlier = [i for i in sure if i < top and places[i] == numeric and not _opens_with_word(rows[i])]
     if len(earlier) > _LEFTOVERS:
         top = -1
         numeric, sure = arrangement(top)
-    first = _first_sample(rows, top, next(i for i in [*sure, valued[-1]] if i > top), numeric)
+    surely_first = next(i for i in [*sure, valued[-1]] if i > top)
+    if top >= 0:  # a setting may name a signal too, as "Input, Voltage" does
+        later = (i for i in range(top, surely_first) if is_signal_header(rows[i]) and rows[i] != rows[top])
+        top = max(later, default=top)
+    first = _first_sample(rows, top, surely_first, numeric)
     usual = [row for row, place in zip(rows[first:], places[first:], strict=True) if place == numeric]
     return Layout(lines[:first], lines[first:], usual or [rows[first]], numeric)
 
@@ -75,6 +79,12 @@ def _opens_with_word(row: Row) -> bool:
 
 def _names_signals(row: Row) -> bool:
     return any(is_signal_name(written(cell).lstrip("#%/ ")) for cell in row)
+
+
+def is_signal_header(row: Row) -> bool:
+    """Names of signals, and no message that merely mentions one."""
+    cells = [written(cell) for cell in row if cell != ""]
+    return not any(map(is_value, cells)) and 2 * sum(map(is_signal_name, cells)) >= len(cells) > 1
 
 
 def _is_header(row: Row, numeric: tuple[int, ...]) -> bool:

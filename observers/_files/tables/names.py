@@ -8,6 +8,7 @@ TIME = ("time", "timestamp", "datetime", "zeit", "temps", "tiempo", "t")
 LOOSE_TIME = ("elapsed", "uptime", "runtime", "clock", "epoch", "stamp", "uhrzeit", "tempo", "tout")
 DATES = ("date", "datum", "fecha", "day")
 _UNCONVERTIBLE = re.compile(r"(?:tick|count|cycle|frame|year|yr|month)s?|\d+[a-zµμ]+")
+_KEPT = re.compile(r"[^\W_]|['′^+]|^-(?=\w)|(?<=\w)-$")
 COUNTERS = ("k", "step", "sample")
 # Words that say where a time axis starts or how it is written, but not how fast it runs.
 _QUALIFIERS = frozenset(
@@ -20,9 +21,11 @@ _QUALIFIERS = frozenset(
 
 
 def key(name: str) -> str:
-    """A name without its case, punctuation or bracketed unit."""
+    """A name without its case, punctuation or bracketed unit. The marks of ``y'``, ``y^2`` and ``V-`` stay."""
     name = re.sub(r"^([xyuXYU]) ?[(\[](\d+)[)\]]", r"\1\2", name)
-    return re.sub(r"[\W_]", "", re.split(r"[(\[/]", name)[0]).casefold()
+    stem = re.split(r"[(\[/]", name)[0].strip()
+    stem = stem.strip("'") if stem.startswith("'") else stem
+    return "".join(_KEPT.findall(stem)).casefold()
 
 
 def without_position(name: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from observers._base.errors import ObserverError, quote
 from observers._files.tables import preamble
@@ -22,9 +22,9 @@ from observers._files.tables.cells import (
     written,
 )
 from observers._files.tables.headers import Header, header
-from observers._files.tables.layout import Layout
+from observers._files.tables.layout import Layout, is_signal_header
 from observers._files.tables.names import is_signal_name, key
-from observers._files.tables.table import Table, counted, distinct, line_ranges, require_size
+from observers._files.tables.table import Sampling, Table, counted, distinct, line_ranges, require_size
 
 EMPTY = "empty"
 STRAY = "not samples"
@@ -65,12 +65,8 @@ def assemble(source: Source, found: Layout) -> Table:
         raise ObserverError(source.name, "holds no rows of numbers")
     names = [*heading.names, *[""] * width][:width]
     units = [*heading.units, *[""] * width][:width]
-    settings = [row for _, row in found.above] + body.repeated
-    if not heading.lines:
-        settings += [row[: found.numeric[0]] for _, row in found.data[:_BESIDE]]
     # An oscilloscope writes Start and Increment as if they were columns, with their values for units.
     spare = [j for j in range(found.width, width) if is_value(units[j]) or is_value(names[j])]
-    settings += [[names[j], units[j]] for j in spare]
     kept = [j for j in range(width) if j not in spare or any(cell != "" for cell in body.cells[j])]
     form = source.form + (f", with the header on {line_ranges(heading.lines)}" if heading.lines else ", with no header")
     return Table(
@@ -83,9 +79,20 @@ def assemble(source: Source, found: Layout) -> Table:
         source.separator,
         body.skipped,
         source.notes + heading.notes + body.notes(),
-        preamble.sampling("\t".join(map(written, row)) for row in settings),
-        heading.doubt,
+        _sampling(found, heading, body.repeated, [[names[j], units[j]] for j in spare]),
+        heading.doubt or body.doubt,
     )
+
+
+def _sampling(found: Layout, heading: Header, repeated: dict[int, list[Row]], spare: list[Row]) -> Sampling:
+    """From the settings above the table, between its segments, beside it and in the header's spare columns."""
+    own = [row for number, row in found.above if number in heading.lines]
+    settings = [row for _, row in found.above] + [row for rows in repeated.values() for row in rows]
+    settings = [row for row in settings if row not in own]
+    if not heading.lines:
+        settings += [row[: found.numeric[0]] for _, row in found.data[:_BESIDE]]
+    whole = preamble.sampling(settings + spare)
+    return replace(whole, unit=heading.time_unit or whole.unit, segments=preamble.starts(repeated, whole))
 
 
 def _shared_label(column: list[Cell]) -> str:
@@ -111,13 +118,14 @@ class _Body:
         self._above = {tuple(row[: extent(row)]) for _, row in found.above}
         self._names = {key(name) for name in heading.names} - {""}
         titles = [(number, row) for number, row in found.above if number not in heading.lines]
-        keyed = 2 * sum(is_word(row[0]) for row in found.usual) > len(found.usual)
+        keyed = is_word(found.usual[0][0]) and 2 * sum(is_word(row[0]) for row in found.usual) > len(found.usual)
         self._settings = set() if keyed or not heading.lines else {row[0] for _, row in titles if is_word(row[0])}
         self._stray = ""
         self._remarks: list[int] = []
         self.cells: list[list[Cell]] = [[] for _ in range(width)]
         self.lines: list[int] = []
-        self.repeated: list[Row] = []
+        self.repeated: dict[int, list[Row]] = {}  # lines like those above the table, by the samples before them
+        self.doubt = ""
         self.skipped: dict[str, list[int]] = {what: [] for what in (_ABOVE, EMPTY, _COMMENT, _REPEAT, STRAY, CUT)}
         self._leftovers: list[int] = []
         for number, row in titles:
@@ -175,10 +183,12 @@ class _Body:
         if is_comment(row) or (is_rule(row) and self._width > 1 and len(row) != self._count):
             return _COMMENT
         if tuple(row[: extent(row)]) in self._above or row[0] in self._settings:
-            self.repeated.append(row)
+            self.repeated.setdefault(len(self.lines), []).append(row)
             return _REPEAT
         if row[0] in ("..", "...", "⋮") and len(row) > 1:
             raise ObserverError(self._source.name, f"line {number} stands for rows left out in print; save them all")
+        if is_signal_header(row):
+            self._meet_header(number)
         if self._is_stray(row):
             self._stray = self._stray or (self._source.separator or " ").join(map(written, row[: extent(row)]))
             return STRAY
@@ -193,6 +203,16 @@ class _Body:
         if beyond:
             self._remarks.append(number)
         return ""
+
+    def _meet_header(self, number: int) -> None:
+        """A log may begin before its header comes, but no table has two."""
+        if self._heading.lines:
+            cause = f"line {number} is another header, unlike line {self._heading.lines[0]}; keep one table in the file"
+            raise ObserverError(self._source.name, cause)
+        self.doubt = self.doubt or (
+            f"has rows of numbers above its header on line {number}. "
+            "Delete them, or choose the columns by number, as in 'column 2', to use them too"
+        )
 
     def _is_log(self) -> bool:
         """Whether this looks like the capture of a serial port, which may stop anywhere."""
@@ -231,6 +251,8 @@ class _Body:
 
     def _ragged(self, number: int, row: Row) -> str:
         cause = f"line {number} has {counted(len(row), 'cell')} but the table has {counted(self._width, 'column')}"
+        if self._heading.doubt:
+            return f"{cause}, and the file {self._heading.doubt}"
         if len(row) < self._width:
             return f"{cause}; if it was cut short, complete or delete it"
         if self._source.separator:

@@ -19,6 +19,8 @@ class Sampling:
     increment: float | None = None
     unit: str = ""  # of the time column, as written
     unitless: bool = False  # the increment has no unit, under a name that instruments and people both use
+    stray_unit: str = ""  # a unit of time that is given without saying what for
+    segments: Mapping[int, float] = field(default_factory=dict)  # the starts given further down, by their first row
 
     def step(self, discrete: bool) -> float | None:
         """The increment, unless it is doubtful and the plant has a sample time of its own."""
@@ -39,7 +41,7 @@ class Table:
     skipped: Mapping[str, Sequence[int]] = field(default_factory=dict)  # line numbers, by what the lines are
     notes: tuple[str, ...] = ()  # what deserves a look
     sampling: Sampling = Sampling()
-    doubt: str = ""  # why a header's names were not given to the columns
+    doubt: str = ""  # why a signal's column may not be found, such as a header that fits in two ways
     row: str = "line"  # what ``lines`` counts
 
     @property

@@ -13,6 +13,7 @@ from observers._files.tables.names import is_signal_name, is_time_name, key
 from observers._files.tables.table import Sampling, Table, distinct, listing, require_size
 
 _SIMULINK = {"tout": "time", "yout": "y", "xout": "x"}
+_SINGLE_PRECISION = 1e-6  # within which Ts and 1 / Fs agree
 
 
 def is_workspace(name: str, content: bytes) -> bool:
@@ -65,14 +66,24 @@ def parse_variables(name: str, content: bytes) -> Table:
         base = _SIMULINK.get(_own(path), _own(path))
         origin = f" ({path})" if own[_own(path)] > 1 else ""
         names += [channel + origin for channel in _channels(base, value.shape[1])]
-    sampling, source = _sampling(variables)
+    sampling, sources = _sampling(variables)
     form = f"from the variables {listing(list(used))}"
-    if left := [path for path in variables if path not in used and path != source]:
+    doubt = _complex_signal(variables)
+    if sources and not sampling.increment:
+        doubt = f"is ambiguous: {listing(sources)} give different sample times; save one of them, or a vector t"
+        sources = []
+    if left := [path for path in variables if path not in used and path not in sources]:
         form += f" (left out: {listing(left)})"
     cells = [column.tolist() for value in used.values() for column in value.T]
-    return Table(
-        name, distinct(names), [""] * len(names), cells, range(1, count + 1), form, sampling=sampling, row="row"
-    )
+    rows = range(1, count + 1)
+    return Table(name, distinct(names), [""] * len(names), cells, rows, form, sampling=sampling, doubt=doubt, row="row")
+
+
+def _complex_signal(variables: dict[str, object]) -> str:
+    for path, value in variables.items():
+        if is_signal_name(_own(path)) and isinstance(value, np.ndarray) and value.dtype.kind == "c":
+            return f"lacks a signal, and {path} was left out for being complex; save its real part"
+    return ""
 
 
 def _channels(name: str, count: int) -> list[str]:
@@ -107,12 +118,15 @@ def _upright(value: Array, count: int) -> Array:
     return value if len(value) == count else value.T
 
 
-def _sampling(variables: dict[str, object]) -> tuple[Sampling, str]:
-    """The sample time and its variable, if the workspace has just one."""
-    scalars = {path: value.item() for path, value in _real(variables).items() if value.size == 1 and value.item() > 0}
-    periods = {path: value for path, value in scalars.items() if _own(path) in ("Ts", "dt")}
-    periods = periods or {path: 1 / value for path, value in scalars.items() if _own(path) in ("Fs", "fs")}
-    if len(set(periods.values())) != 1:
-        return Sampling(), ""
-    path, increment = next(iter(periods.items()))
-    return Sampling(increment=increment), path
+def _sampling(variables: dict[str, object]) -> tuple[Sampling, list[str]]:
+    """The sample time, unless its variables disagree, and those variables. ``Tinterval`` is PicoScope's."""
+    scalars = {path: value.item() for path, value in _real(variables).items() if value.size == 1}
+    positive = {path: value for path, value in scalars.items() if 0 < value < np.inf}
+    periods = {path: value for path, value in positive.items() if _own(path) in ("Ts", "dt", "Tinterval")}
+    periods |= {path: 1 / value for path, value in positive.items() if _own(path) in ("Fs", "fs")}
+    increment = next(iter(periods.values()), None)
+    if not increment or not np.allclose(list(periods.values()), increment, _SINGLE_PRECISION, 0):
+        return Sampling(), list(periods)
+    if "Tinterval" in periods and np.isfinite(scalars.get("Tstart", np.nan)):
+        return Sampling(scalars["Tstart"], increment), [*periods, "Tstart"]
+    return Sampling(increment=increment), list(periods)

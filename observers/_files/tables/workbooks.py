@@ -25,6 +25,7 @@ from observers._files.tables.table import OPENING, Table, require_size
 
 _BLOCK = 1_000_000  # bytes of XML surveyed between two reports of progress
 _OPENING_CELLS = 20_000
+_DAY_ZERO = datetime.datetime(1899, 12, 31)
 _CELL = rb"<(?:\w+:)?c"
 _REFERENCE = rb"""\sr\s*=\s*["']([A-Za-z]+)0*(\d{1,12})"""
 # Gives the reference of a filled cell as spreadsheets write it, and nothing for a cell that is written any other way.
@@ -211,6 +212,8 @@ def _lines(name: str, rows: list[list[Any]], marks: Marks, quietly: bool = False
 def _cell(cell: Any) -> Cell:
     if isinstance(cell, str):
         return plain(cell).strip()
+    if isinstance(cell, datetime.date) and (cell.year, cell.month) == (1900, 1):  # a clock time past 24 hours
+        cell = datetime.datetime.fromisoformat(cell.isoformat()) - _DAY_ZERO
     if isinstance(cell, datetime.timedelta):
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
