@@ -103,8 +103,9 @@ def trial(seed):
         if design["certificate"] == "exact margin (7)":
             reads = enters = list(range(n))
         sound = constant <= gamma and certificate_holds(A, C, design, constant, reads, enters)
-        if sound and kind in ("plain", "badly scaled"):
-            size = constant * units[read]
+        size = constant * units[read]
+        # A loop that the gain all but opens allows a phi whose round-off no explicit solver can integrate.
+        if sound and kind in ("plain", "badly scaled") and size < 1e4 * units[row]:
             push = np.eye(n)[row] * size
             sound = within_envelope(A, C, design, lambda x: push * SHAPES[shape](x[read] / units[read]), units)
         return kind, outcome(True, sound)
@@ -148,7 +149,7 @@ def box_trial(seed):
     turns = [lambda t, z, i=i: slope(t, z)[i] for i in (0, 2)]
     run = integrate.solve_ivp(slope, (0, 1), np.append(x0, [0, 0]), "DOP853", events=turns, rtol=1e-10, atol=1e-12)
     peak = np.abs(np.vstack([run.y.T, *(z.reshape(-1, 4) for z in run.y_events)])[:, ::2]).max()
-    box, unit = peak * random.choice([0.9, 0.9999, 1.0001, 1.1]), 10 ** random.uniform(-6, 6)
+    box, unit = peak * random.choice([0.9, 0.99999, 1.00001, 1.1]), 10 ** random.uniform(-6, 6)
     phi = ["0", f"{float(weight / unit**2)!r}*x1^3"]
     result = observers.run(
         {

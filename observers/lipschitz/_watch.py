@@ -8,6 +8,8 @@ from observers._base.arrays import Array
 
 _BATCH = 4096  # evaluations held at a time
 _UNSETTLED = 512  # the latest of them may belong to a step that the solver will yet reject
+_NEIGHBOURS = 7  # steps around a turning point; a parabola through three misses a peak by up to 2e-4
+_ALONG = np.linspace(0, 1, 201)  # where the two steps beside it are searched
 _ACCURACY = 1e-7  # of a state's largest size so far: how far a run along the box's edge may seem to pass it
 
 
@@ -66,11 +68,26 @@ class Watch:
 
 
 def _with_peaks(time: Array, path: Array) -> Array:
-    """The path with each turning point moved to the vertex of the parabola through it and its neighbours."""
-    lengths = np.diff(time)[:, None]
-    chords = np.diff(path, axis=0) / lengths
-    bend = np.diff(chords, axis=0) / (lengths[:-1] + lengths[1:])
-    slope = chords[:-1] + bend * lengths[:-1]
+    """The path with each turning point moved to the extreme of the polynomial through the steps around it."""
+    rises = np.diff(path, axis=0)
+    before, column = np.nonzero(np.sign(rises[:-1]) * np.sign(rises[1:]) < 0)
+    turn = before + 1
+    count = min(_NEIGHBOURS, len(time))
+    rows = (turn - count // 2).clip(0, len(time) - count)[:, None] + np.arange(count)
+    span = time[turn + 1] - time[before]
+    nodes = (time[rows] - time[before, None]) / span[:, None]
+    here = path[turn, column]
+    offsets = path[rows, column[:, None]] - here[:, None]
+    curve = np.zeros((len(turn), len(_ALONG)))
+    for i in range(count):  # Lagrange's form
+        others = np.delete(nodes, i, axis=1)
+        weight = offsets[:, i] / (nodes[:, [i]] - others).prod(axis=1)
+        curve += weight[:, None] * (_ALONG - others[..., None]).prod(axis=1)
+    direction = np.sign(rises[before, column])
+    beyond = (direction[:, None] * curve).max(axis=1, initial=0)
+    # A polynomial rings at a kink. A smooth turn goes no further than its steeper chord would take it.
+    chords = np.abs(rises / np.diff(time)[:, None])
+    most = np.maximum(chords[before, column], chords[turn, column]) * span / 2
     peaked = path.copy()
-    peaked[1:-1] -= np.where(chords[:-1] * chords[1:] < 0, slope**2 / (4 * bend), 0)
+    peaked[turn, column] += direction * np.fmin(beyond, most)
     return peaked

@@ -135,7 +135,7 @@ def test_the_library_gives_the_constant_from_both_sides():
     assert (phi.estimate(3), phi.bound(3)) == (0, np.inf)
 
 
-@pytest.mark.parametrize("excess", [0.9999, 1.0001])
+@pytest.mark.parametrize("excess", [0.99999, 1.00001])
 def test_a_peak_between_two_samples_is_held_against_the_box(excess):
     system = {"A": [[0, 1], [-1, -1]], "C": [[0, 1]], "phi": ["0", "1e-12*x1^3"], "gamma": 0.1}
     document = {"lab": "lipschitz", "observer": {"method": "place", "poles": [-300, -400]}, "run": {"x0": [0, 2]}}
@@ -147,6 +147,11 @@ def test_a_peak_between_two_samples_is_held_against_the_box(excess):
     result = observers.run({**document, "system": {**system, "box": peak * excess}})
     assert np.abs(result.xhat).max() < 3
     assert result.verdict.holds == (excess > 1)
+
+
+@pytest.mark.parametrize("seed", [69, 71, 229, 337])
+def test_a_peak_that_falls_midway_between_two_steps_is_measured_closely(seed):
+    assert box_trial(seed)[1] in ("green", "rightly refused")
 
 
 def test_a_state_that_decays_to_the_edge_of_its_box_is_inside():
