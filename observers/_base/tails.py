@@ -44,8 +44,9 @@ def _factored(node: Expression, x: Interval) -> _Scaled:
 def _decay(node: Expression, x: _Scaled) -> _Scaled:
     """For c > 0 and m >= 1, exp(-c m) <= exp(-c) m^-c."""
     plain = _factored(node, OPERATIONS["exp"](x.over({})))
-    decays = reduce(np.minimum, x.powers.values(), np.float64(0)) >= 0
-    decays = decays & (x.interval.high < 0) & (plain.interval.low == 0)
+    decays = (x.interval.high < 0) & (plain.interval.low == 0)
+    for power in x.powers.values():
+        decays = decays & (power >= 0)
     speed = np.where(decays, np.minimum(np.floor(-x.interval.high), _FASTEST_DECAY), 0.0)
     return _Scaled(plain.interval, plain.powers | {factor: -speed * power for factor, power in x.powers.items()})
 
