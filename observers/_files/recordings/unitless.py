@@ -12,7 +12,9 @@ from observers._files.tables.units import seconds_in
 _COARSE = 2  # whole numbers this far apart are as likely to be milliseconds as seconds
 _AGES = 1e11  # three thousand years of seconds
 _UNIX = (5e8, 5e9)  # seconds since 1970, from 1985 to 2128
-_SERIAL_DAYS = 1e6  # more than a spreadsheet's or MATLAB's number for any date of a recording
+_DAY_NUMBERS = ((32_874, 54_789), (726_834, 748_749))  # of 1990 to 2050, in a spreadsheet and in MATLAB
+_FINE = 8e-4  # a step that is just over a minute in days, and rare in seconds so far from zero
+_MINUTE_ROUNDING = 0.01  # of a day number printed with five decimals
 _JITTER = 1.5  # the ratio of two steps that still count as alike
 
 
@@ -42,9 +44,19 @@ def _other_reading(name: str, values: Array, stray_unit: str) -> str:
         unit = next((unit for unit, scale in scales.items() if _UNIX[0] < first / scale < _UNIX[1]), None)
         advice = f" ({unit}, if it counts from 1970)" if unit else ""
         return f"{first:.6g} is too large for seconds; set the time unit{advice}"
-    if re.search("(?i)(?<![a-z])(?:date|datum)", name) and 1 < first < _SERIAL_DAYS:
+    if _may_be_day_numbers(name, values):
         return "may count seconds, or days as a spreadsheet does; set the time unit to s or d"
     return ""
+
+
+def _may_be_day_numbers(name: str, values: Array) -> bool:
+    """Of the size of a date, and named so, finely spaced, or on whole minutes that are no short decimals."""
+    if not any(low <= values[0] < high for low, high in _DAY_NUMBERS):
+        return False
+    if re.search("(?i)date|datum", name) or (len(values) > 1 and np.median(np.diff(values)) < _FINE):
+        return True
+    minutes = values * 1440
+    return bool(np.abs(minutes - np.round(minutes)).max() < _MINUTE_ROUNDING and (values != np.round(values, 3)).any())
 
 
 def _is_packed_clock(values: Array) -> bool:
