@@ -69,6 +69,19 @@ def _let_visitors_leave() -> None:
     ServerConnection.send_ping = ping_while_open
 
 
+@cache
+def _send_no_receipts() -> None:
+    """Bokeh answers each event with an OK of three socket frames, which the browser ignores: half a drag's frames."""
+    handle = ProtocolHandler.handle
+
+    async def handle_quietly(handler: ProtocolHandler, message: Any, connection: ServerConnection) -> Any:
+        reply = await handle(handler, message, connection)
+        is_receipt = reply is not None and message.msgtype == "PATCH-DOC" and reply.msgtype == "OK"
+        return None if is_receipt else reply
+
+    ProtocolHandler.handle = handle_quietly
+
+
 class Line:
     """Messages to one visitor's browser, in order.
 
@@ -145,6 +158,7 @@ def _share_the_processor() -> None:
 def create() -> Surface:
     _share_the_processor()
     _let_visitors_leave()
+    _send_no_receipts()
     app = App()
     pn.state.on_session_destroyed(lambda _: app.page.close())
     return Surface(app.receive)
