@@ -43,7 +43,6 @@ _OPERATIONS: dict[str, tuple[int, Callable[..., Any], Callable[..., Any]]] = {
     ),
 }
 FUNCTIONS = tuple(name for name in _OPERATIONS if name[0].isalpha())
-_JUMPS = {"sign", "step", "square"}
 NUMBERS = {"pi": math.pi, "e": math.e}
 _STRAY = re.compile(rf"[^\w\s.,()*/^+\-{MINUS}×·⋅∗∙÷⁻⁺]|(?<![0-9])\.(?![0-9])")
 
@@ -66,11 +65,6 @@ class Expression:
     def reads(self) -> set[int]:
         """Positions of the variables it depends on."""
         return {int(node.value) for node in self.nodes() if node.kind == "variable"}
-
-    @property
-    def jumps_in(self) -> set[int]:
-        """Positions of the variables that pass through a discontinuous function."""
-        return {position for node in self.nodes() if node.kind in _JUMPS for position in node.reads}
 
     def evaluator(self, arrays: bool = False) -> Evaluator:
         """A function of the variables' values. On floats it raises ArithmeticError or ValueError off its domain."""

@@ -27,10 +27,10 @@ _SPELLINGS = {
     ".-": "-",
 }
 # A PDF gives a raised exponent as ordinary digits: 4×10−1, 4×103, 10−3.
-_FLATTENED = (
+_FLAT_PRODUCT = (
     rf"[0-9][0-9.]{{0,30}} ?[×·⋅∙x] ?10(?:\s?[-{MINUS}][0-9]++|\+[0-9]++|[1-9][0-9]?+)(?![0-9.^ij{SUPERSCRIPTS}⁻])"
-    rf"|10[{MINUS}][0-9]++(?![\w.*·×/^√]| ?[ij]\b|,[0-9]+[ij])"
 )
+_FLAT_POWER = rf"10[{MINUS}][0-9]++(?![\w.*·×/^√]| ?[ij]\b|,[0-9]+[ij])"
 _LATEX_LAYOUT = (
     r"\\(?:left|right)\.|\\(?:left|right|[bB]igg?[lr]?|q?quad|hline|displaystyle|textstyle|nonumber)(?![A-Za-z])"
     r"|\\(?:h?phantom|label|hspace)\{[^{}]{0,60}\}|\\[\[\](),;:! \n]|[$~]"
@@ -61,13 +61,15 @@ def _pattern(dialect: str, decimal_comma: bool) -> re.Pattern[str]:
     number = rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:{EXPONENT})?"
     symbol = r"\*\*|\S"
     times = command = "(?!)"
+    flattened = _FLAT_PRODUCT
     if dialect != "formula":
+        flattened += f"|{_FLAT_POWER}"  # in the formulas of format 1, 10−3 is a difference
         whole = r"[0-9]+(?:_[0-9]{3})*"
         fraction = r"\.(?!\*(?![*^])|[/^\\']|\.\.)[0-9]*"  # in 1./A the point belongs to the operator
         if decimal_comma:
             fraction += r"|(?:,[0-9]{3})+\.[0-9]+|,[0-9]+"
         if dialect == "latex":
-            whole = r"[0-9]+(?:\\,[0-9]{3}(?![0-9]))*"
+            whole = r"[0-9]+(?:(?:\\[,; ]|[ ~])[0-9]{3}(?![0-9]))*"
             fraction = rf"(?:\{{,\}}[0-9]+)+(?:\.[0-9]+)?|\.(?=\\)|{fraction}"
             command = r"\\(?:begin|end)\{\w+\*?\}|\\\\(?:\[[-0-9.]+\w\w\])?"
             command += r"|\\(?!(?:times|cdot|div|pm|mp)(?![A-Za-z]))[A-Za-z]+"
@@ -77,7 +79,7 @@ def _pattern(dialect: str, decimal_comma: bool) -> re.Pattern[str]:
         latex = r"\\(?:times|cdot|div|pm|mp|[{}])|" if dialect == "latex" else ""
         symbol = rf"{latex}\.\.\.|\.[-+*/^']|\+/[-−]|//|[=~!<>]=|{symbol}"
     return re.compile(
-        rf"(?:{_BLANKS[dialect]})*+(?:(?P<flattened>{_FLATTENED})|(?P<number>{number})|(?P<times>{times})"
+        rf"(?:{_BLANKS[dialect]})*+(?:(?P<flattened>{flattened})|(?P<number>{number})|(?P<times>{times})"
         rf"|(?P<name>π|{NAME})|(?P<raised>[⁻⁺]?[{SUPERSCRIPTS}]+)|(?P<command>{command})|(?P<symbol>{symbol})"
         r"|(?P<newline>\n)|(?P<end>\Z))"
     )

@@ -8,9 +8,10 @@ import numpy as np
 
 from observers._base import arrays, limits, matrix_text
 from observers._base.errors import ObserverError, guarded, quote, unknown
-from observers._base.workspace import Unread, Workspace
+from observers._base.notation.script import MAKES_MODEL
+from observers._base.workspace import MATRICES, Unread, Workspace, leaf
 from observers._scenario import candidates
-from observers._scenario.candidates import MATRICES, Candidate
+from observers._scenario.candidates import Candidate
 from observers._scenario.fields import Field
 
 Use: TypeAlias = str | Mapping[str, str] | None
@@ -53,7 +54,7 @@ def from_object(model: Any) -> Plant:
 @guarded
 def is_script(text: str) -> bool:
     """Whether text gives several matrices of a plant, rather than one value."""
-    if text.count("=") < 2 and not re.search(r"\b(?:d?ss|StateSpace)\(", text):
+    if text.count("=") < 2 and not MAKES_MODEL.search(text):
         return False
     if len(text) > _QUICKLY_PARSED:  # it is asked on every edit
         return len(set(re.findall(r"\b([ABC])[ \t]*=(?!=)", text))) > 1
@@ -107,13 +108,15 @@ def _spelled_out(workspace: Workspace, use: Mapping[str, str]) -> Candidate:
 def _no_plant(name: str, workspace: Workspace) -> ObserverError:
     values = workspace.values
     for key, value in values.items():
-        if isinstance(value, Unread) and key.rpartition(".")[2] in ("A", "C"):
+        if isinstance(value, Unread) and leaf(key) in ("A", "C"):
             return ObserverError(name, f"{key} {value.reason}")
     for key, value in values.items():
         if isinstance(value, Unread) and value.is_model:
             advice = f"save the matrices of [A, B, C, D, Ts] = ssdata({key})"
             return ObserverError(name, f"has no variables A and C, and {key} {value.reason}; {advice}")
-    leaves = {key.rpartition(".")[2] for key, value in values.items() if getattr(value, "size", 1)}
+    if "C" in workspace.sources.get("A", ()):
+        return ObserverError(name, "has no output matrix: its C is a constant within A. Assign C again, after A")
+    leaves = {leaf(key) for key, value in values.items() if getattr(value, "size", 1)}
     held = f"it has {_listed(list(values))}" if values else "it has no variables"
     if missing := [key for key in "AC" if not {key, key.lower()} & leaves]:
         return ObserverError(name, f"has no variable {' or '.join(missing)} ({held})")
@@ -187,7 +190,8 @@ def _notes(workspace: Workspace, chosen: Candidate, others: list[Candidate]) -> 
         notes.append("There is no dt or Ts; switch to discrete time if the plant is not continuous.")
     for variable in chosen.variables.values():
         if len(lines := workspace.lines.get(variable, [])) > 1:
-            notes.append(f"{variable} is assigned on lines {_listed(lines)}; the last counts.")
+            where = f"on lines {_listed(sorted(set(lines)))}" if len(set(lines)) > 1 else f"again on line {lines[0]}"
+            notes.append(f"{variable} is assigned {where}; the last counts.")
     if models := [key for key, value in workspace.values.items() if isinstance(value, Unread) and value.is_model]:
         notes.append(f"Models that could not be read: {_listed(models)}.")
     if workspace.skipped:

@@ -16,6 +16,7 @@ from tests.support import refusal
 SAMPLES = Path(__file__).parents[1] / "samples" / "models"
 SPRING = {"A": [[0, 1], [-4, -0.4]], "B": [[0], [1]], "C": [[1, 0]]}
 DAMPED = {"A": [[0, 1], [-2, -3]], "C": [[1, 0]]}
+WALK = {"A": [[1, 0.1], [0, 1]], "C": [[1, 0]]}
 MODEL = {"A": [[0, 1], [-2, -3]], "B": [0, 1], "C": [1, 0], "D": 0, "Ts": 0.1}
 
 
@@ -120,6 +121,14 @@ def test_a_sample_time_stays_with_the_matrix_that_was_sampled(method, saved):
             {"A, dt = dt": {**DAMPED, "dt": 0.01}, "A, dt = Ts": {**DAMPED, "dt": 0.1}},
         ),
         (
+            {**DAMPED, "dt": 0.01, "t": np.arange(9) / 100},
+            {"A, continuous": DAMPED, "A, dt = dt": {**DAMPED, "dt": 0.01}},
+        ),
+        (
+            {**WALK, "params": {"Ts": 0.1}},
+            {"A, continuous": WALK, "A, dt = params.Ts": {**WALK, "dt": 0.1}},
+        ),
+        (
             {**DAMPED, "Ad": SPRING["A"], "Ts": 0.1},
             {
                 "A, continuous": DAMPED,
@@ -151,6 +160,8 @@ def test_a_sample_time_beside_an_object_may_be_the_objects(version, tmp_path):
         ({**SPRING, "E": 210e9, "a": 3, "c": 0.4, "dt": [0.1, 0.2], "params": {"A": 2, "C": 1e-6}}, SPRING),
         ({**DAMPED, "b": 0.1, "B": 0.2, "D": 0.05}, DAMPED),
         ({"A": SPRING["A"], "b": [0, 1], "c": [1, 0], "d": 2}, {**SPRING, "D": [[2]]}),
+        ({**SPRING, "E": [[-1 + 1j], [-1 - 1j]], "D": np.diag([-1, -2])}, SPRING),
+        ({**WALK, "dt": 0.1, "t": np.arange(9) / 10}, {**WALK, "dt": 0.1}),
         ({**SPRING, "copy": SPRING}, SPRING),
         ({"rig": {"model": {**SPRING, "Ts": 0}}, "Ts": 0.1}, {**SPRING, "dt": 0}),
         ({"A": 0.5, "C": 1, "b": 3, "e": 2, "Ts": -1}, {"A": [[0.5]], "C": [[1]], "dt": 1}),

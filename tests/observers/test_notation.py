@@ -133,6 +133,24 @@ def test_the_mass_and_spring_from_every_source(text):
         ("np.diag([2] * 2)", 2 * np.eye(2)),
         ("diag(1, 2)", np.diag([1, 2])),
         (r"\mathrm{diag}(1, 2)", np.diag([1, 2])),
+        (r"\mathrm{diag}(1,2)", np.diag([1, 2])),
+        (r"\mathrm{diag}(1{,}5, 2)", np.diag([1.5, 2])),
+        (r"\left[1,2\right]", [[1, 2]]),
+        ("{{1, 2}, {3, 4}} {{1, 2}, {3, 4}}", [[1, 4], [9, 16]]),
+        ("{{1, 2}, {3, 4}}^2", [[1, 4], [9, 16]]),
+        ("{{1, 2}, {3, 4}}.{{1, 2}, {3, 4}}", [[7, 10], [15, 22]]),
+        ("{{1, 2}, {3, 4}} + {10, 20}", [[11, 12], [23, 24]]),
+        ("{{Log[2, 4], ArcTan[0, 1]}}", [[2, np.pi / 2]]),
+        ("[0 1;\n-1 // 2 3]", [[0, 1], [-0.5, 3]]),
+        ("[0 1 // 1\n2 3 // 2\n]", [[0, 1], [2, 3]]),
+        ("[np.int64(10), np.square(3)]", [[10, 9]]),
+        ("diag(-3 -4)", np.diag([-3, -4])),
+        ("diag(1; 2)", np.diag([1, 2])),
+        ("diag([3 4] -1)", np.diag([2, 3])),
+        ("np.diag([1; 2])", np.diag([1, 2])),
+        ("[[-3,1] [2,1]]", [[-3, 1], [2, 1]]),
+        (r"\begin{bmatrix} 1 000 & 2~500 \end{bmatrix}", [[1000, 2500]]),
+        ("repmat([1 2], 2, 1)", [[1, 2], [1, 2]]),
         ("ans =\n\nDiagonal Matrix\n\n   1   0\n   0   1\n", np.eye(2)),
         ("blkdiag(1, [2 3])", [[1, 0, 0], [0, 2, 3]]),
         ("1./[2 4]", [[0.5, 0.25]]),
@@ -190,6 +208,7 @@ def test_what_reads_two_ways_is_refused_with_both(text, readings):
         ("1\t1.#INF", "spreadsheet error"),
         ("# name: A\n# type: diagonal matrix\n# rows: 2\n# columns: 2\n1\n2", "open it as a file"),
         ("A =\n\n   (1,1)        2\n   (2,2)        3", "sparse"),
+        ("Compressed Column Sparse (rows = 2, cols = 2, nnz = 1 [25%])\n\n  (2, 1) -> 2\n", "sparse"),
         ("⎡ -1⎤\n⎣ℯ  ⎦", "several lines"),
         ("⎡√2   ⎤\n⎢──  1⎥\n⎣2    ⎦", "several lines"),
         ("a = 1, b = 2", "assigns b beside a"),
@@ -232,6 +251,8 @@ def test_nothing_is_dropped_and_the_refusal_tells_the_cause(text, cause):
         "-[3-2i 3+2i 5]'",
         "-3+sqrt(-4), -3-sqrt(4)*1i, -5",
         "−3 ± j√4, −5",
+        "−3 ± √4j, −5",
+        r"\left[\begin{matrix}-3 + 2 i\\-5\\-3 - 2 i\end{matrix}\right]",
         "-3,0+2,0j; -3,0-2,0j; -5,0",
         "roots([1 11 43 65])",
         "z = 3/sqrt(13); w = sqrt(13); p = [-z*w + w*sqrt(z^2 - 1), -z*w - w*sqrt(z^2 - 1), -5]",
@@ -313,6 +334,10 @@ def test_one_number(text, expected):
 def test_what_is_not_one_real_number(text):
     with refusal("dt"):
         arrays.number("dt", text)
+
+
+def test_a_typographic_difference_in_a_stored_formula_stays_one():
+    assert expression.parse("input", "t*10−3", ["t"]).evaluator()([2.0]) == 17
 
 
 def test_a_formula_refuses_a_flattened_exponent_too():

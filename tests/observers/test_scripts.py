@@ -4,7 +4,7 @@ import control
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import linalg
+from scipy import linalg, signal
 
 import observers
 from observers._scenario import plants
@@ -129,6 +129,11 @@ def test_a_script_fills_the_plant_pasted_opened_or_in_a_scenario(suffix, text, t
         "A = [0 1; -4 -0.4]; B = [0; 0.5]; C = [1 0]; title('$\\frac{1}{2} \\times k$')",
         r"\[ k = 4, \quad \mathbf{A} = \begin{bmatrix} 0 & 1 \\ -k & -0.4 \end{bmatrix}, \quad"
         r" B &= \begin{bmatrix} 0 \\ \frac12 \end{bmatrix} \text{ and } C = \begin{bmatrix} 1 & 0 \end{bmatrix}. \]",
+        "A = [0 1 7; -4 -0.4 7; 7 7 7]; A(3, :) = []; A(:, end) = []; [n, m] = size(A);\n"
+        "B = [0; 9; 9]; B(2:3) = []; B = [B; 0]; B(3) = 0.5; B(1) = []; C = eye(1, n);",
+        "import numpy as np\nB = np.concatenate(([[0]], [[0.5]]))\nC = np.concatenate([[1], np.zeros(1)])\n"
+        "A = np.zeros_like(np.eye(2))\nA[0, 1] = 1\nA[1] = [-np.square(2), -0.4]",
+        r"$A = \begin{bmatrix} 0 & 1 \\ -4 & -0,4 \end{bmatrix}$, $B = 0.5 \cdot [0,1]^T$, $C = [1,0]$",
         "A = {{0, 1}, {-4, -0.4}};\nB = {{0}, {1/2}};\nC = {{1, 0}};",
         ">> A = [0 1; -4 -0.4];\n>> B = [0; 0.5]\n\nB =\n\n         0\n    0.5000\n\n>> C = [1 0];",
         "A =\n\n 0 1.0000\n -4.0000 -0.4000\n\nB =\n\n 0\n 0.5000\n\nC =\n\n 1 0\n",
@@ -159,9 +164,14 @@ def test_other_ways_to_write_it(text):
         (repr(control.ss(*SPRING.values(), 0, 0.1)), 0.1),
         ("ss([0 1; -4 -0.4], [0; 0.5], [1 0], 0, 0.1, 'StateName', {'x', 'v'})", 0.1),
         ("F = [0 1; -4 -0.4]; G = [0; 0.5]; H = [1 0]; dt = 0.01; t = 0:dt:5; sys = ss(F, G, H, []);", 0),
-        (MATLAB.replace("L = ", "Ts = 0.1; sys = ss(A, B, C, D); sysd = c2d(sys, Ts);\nL = "), 0),
-        ("Ts = 0.1; A = [0 1; -4 -0.4]; B = [0; 0.5]; C = [1 0];", 0.1),
-        ("dt = 0.5; A = [0 1; -4 -0.4]; B = [0; dt]; C = [1 0]; t = 0:dt:5;", 0.5),
+        (MATLAB.replace("L = ", "Ts = 0.1; sys = ss(A, B, C, D); sysd = c2d(sys, Ts, 'foh');\nL = "), 0),
+        (MATLAB.replace("L = ", "sys = ss(A, B, C, D); sys.Ts = 0.1;\nL = "), 0.1),
+        (MATLAB.replace("L = ", "sys = ss(A, B, C, D, []);\nL = "), 1),
+        (PYTHON + "sys = signal.dlti(A, B, C, 0)", 1),
+        (PYTHON + "sys = signal.dlti(A, B, C, 0, dt=0.1)", 0.1),
+        (PYTHON + "dt = 0.1\nsys = signal.lti(A, B, C, 0)", 0),
+        (repr(signal.StateSpace(*SPRING.values(), 0, dt=0.1)), 0.1),
+        (repr(signal.StateSpace(*SPRING.values(), 0)), 0),
     ],
 )
 def test_a_model_brings_its_own_sample_time(text, dt):
@@ -174,6 +184,82 @@ def test_a_sample_time_with_another_use_is_asked_about():
     with refusal("system", "which sample time") as refused:
         observers.plant(text)
     assert list(refused.value.choices) == ["A, continuous", "A, dt = dt"]
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "time"),
+    [
+        ("A = [0 1; -4 -0.4]; C = [1 0]; Ts = 0.1; % to settle", "A", "Ts"),
+        ("Ts = 0.1; w = 4/Ts; A = [0 1; -w^2 -w]; C = [1 0];", "A", "Ts"),
+        ("P.Ts = 0.1; P.A = [0 1; 0 0]; P.C = [1 0];", "P", "P.Ts"),
+        ("T = 0.1; A = [1 T; 0 1]; C = [1 0];", "A", "T"),
+        ("h = 0.1; A = expm([0 1; -4 0]*h); C = [1 0];", "A", "h"),
+    ],
+)
+def test_eigenvalues_that_speak_against_the_names_raise_the_question(text, name, time):
+    with refusal("system", "which sample time"):
+        observers.plant(text)
+    assert "dt" not in observers.plant(text, f"{name}, continuous")
+    assert observers.plant(text, f"{name}, dt = {time}")["dt"] == 0.1
+
+
+@pytest.mark.parametrize(
+    ("text", "dt"),
+    [
+        ("Ts = 0.1; A = [0.98 0.097; -0.39 0.94]; C = [1 0];", 0.1),
+        ("dt = 0.5; A = [1 dt; 0 0]; C = [1 0]; t = 0:dt:5;", 0.5),
+        ("dt = 0.5; A = [1 dt; 0 1]; C = [1 0]; dt = 0.01; t = 0:dt:5;", 0.5),
+        ("T = 0.5; A = [0 1; 0 -1/T]; C = [1 0];", None),
+    ],
+)
+def test_names_and_eigenvalues_that_agree_raise_none(text, dt):
+    assert observers.plant(text).get("dt") == dt
+
+
+@pytest.mark.parametrize(
+    ("text", "use"),
+    [
+        (MATLAB.replace("L = ", "sys = ss(A, B, C, D); sysd = c2d(sys, 0.1, 'zoh');\nL = "), "sysd"),
+        (MATLAB.replace("L = ", "[A, B] = c2d(A, B, 0.1);\nL = "), None),
+        (MATLAB.replace("L = ", "[A, B, C, ~] = ssdata(c2d(ss(A, B, C, D), 0.1));\nL = "), None),
+        (MATLAB.replace("L = ", "s = c2d(ss(A, B, 2*C, D), 0.1); A = s.a; B = s.B;\nL = "), "A"),
+        (PYTHON + "A, B, C, D, _ = signal.cont2discrete((A, B, C, [[0]]), 0.1, method='zoh')", None),
+        (PYTHON + "rig = signal.StateSpace(A, B, C, 0).to_discrete(0.1)", "rig"),
+        (PYTHON + "rig = ct.ss(A, B, C, 0)\nA[0, 0] = 9\nrig = rig.sample(Ts=0.1)", "rig"),
+    ],
+)
+def test_a_sampled_model_is_scipys_and_keeps_its_sample_time(text, use):
+    A, B, C, *_ = signal.cont2discrete((*map(np.array, SPRING.values()), 0), 0.1)
+    assert_plant(observers.plant(text, use), {"A": A, "B": B, "C": C, "dt": 0.1})
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "said"),
+    [
+        ("", "E = eig(A);", "E is not taken"),
+        ("", "[K, S, E] = lqr(A, B, eye(2), 1);", "E is not taken"),
+        ("", "D = 0; [V, D] = eig(A);", "D is not taken"),
+        ("", "E = [0; 1];", "E is not taken"),
+        ("", "D = diag([1 2]);", "D is not taken"),
+        ("E = diag([1 2]);", "A = E\\[0 1; -8 -0.8];", "E is not taken"),
+        ("D = 3; E = eye(2); Ts = 1; clear all\n", "", "Read A, B, C, in continuous time"),
+        ("C = 0.25;", "", "C is assigned again"),
+    ],
+)
+def test_a_name_that_has_another_meaning_is_no_part_of_the_plant(before, after, said):
+    plant = observers.plant(f"{before} A = [0 1; -4 -0.4]; B = [0; 0.5]; C = [1 0]; {after}")
+    assert_plant(plant, SPRING)
+    assert said in plant.summary
+
+
+def test_a_damping_matrix_is_no_feedthrough_and_a_capacitance_no_output():
+    rig = "K = [2 -1; -1 1]; D = K/10; A = [zeros(2) eye(2); -K -D]; B = [zeros(2); eye(2)]; C = [eye(2) zeros(2)];"
+    assert "D" not in observers.plant(rig)
+    circuit = "R = 1; C = 2; A = -1/(R*C); B = -A;"
+    with refusal("system", "C is a constant within A"):
+        observers.plant(circuit)
+    assert plants.is_script(circuit + " C = 1;")
+    assert_plant(observers.plant(circuit + " C = 1;"), {"A": [[-0.5]], "B": [[0.5]], "C": [[1]]})
 
 
 def test_a_script_that_samples_its_plant_holds_both():
@@ -215,9 +301,13 @@ def test_the_summary_tells_what_was_used_and_what_was_not_evaluated():
         ("B = [0; rand]", "B could not be read at line 2"),
         ("if fast, A = 2*A; end", "A is set in a loop or a branch, at line 2"),
         ("for i = 1:2\n  A(i, i) = -1;\nend", "A is set in a loop or a branch, at line 3"),
-        ("[A, B] = c2d(A, B, 0.1);", "A could not be read at line 2"),
+        ("[A, B] = d2c(A, B, 0.1);", "A could not be read at line 2: unknown function 'd2c'$"),
+        ("sys = c2d(ss(A, B, C, 0), 0.1, 'tustin'); A = sys.A;", "A could not be read"),
+        ("D = 2; [V, D] = eig(A);", "D could not be read"),
+        ("A = A*2^3^2", r"\(a\^b\)\^c or as a\^\(b\^c\)"),
+        ("import numpy as np\nA = np.max(A, 0) * np.eye(2)", "np.max is not known"),
         ("A(:, 1) = [1 2 3];", "does not fit"),
-        ("A(A > 0) = 2;", "A could not be read"),
+        ("A(A > 0) = 2;", "a condition as a subscript"),
         ("m = 1,5\nA = A/m", "needs m, which may go on in '5'"),
         ("A = [1 0; 0 1]\n  + [0 1; 0 0]", "A may go on in"),
         ("eval('A = 2*A')", "A has no known value after line 2"),

@@ -98,6 +98,11 @@ def test_version_7_3_reads_nothing_outside_the_file_and_nothing_without_end(tmp_
     assert ["limit" in value.reason for value in found.values()] == [True, True]
 
 
+def test_octaves_permutation_matrix():
+    saved = b"# name: A\n# type: permutation matrix\n# size: 3\n# orient: c\n2\n3\n1\n"
+    assert_array_equal(workspaces.read("w.mat", saved)["A"], np.eye(3)[:, [1, 2, 0]])
+
+
 def test_octaves_other_formats_are_named():
     with refusal("w.mat", "-v7 or -text"):
         workspaces.read("w.mat", b"Octave-1-L\0")

@@ -67,6 +67,7 @@ class Algebra:
         self.field = field
         self.style = style
         self.is_numpy = style.dialect == "python" and not style.is_sympy
+        self.period = 0.0  # at which a model was last sampled
         self._work = 0.0
 
     def spend(self, entries: float, side: float = 0) -> None:
@@ -98,6 +99,8 @@ class Algebra:
             if math.isfinite(value):
                 return value
         arrays = [as_array(operand) for operand in operands]
+        if self.style.dialect == "mathematica" and any(array.ndim == 2 for array in arrays):
+            arrays = [array[:, None] if array.ndim == 1 else array for array in arrays]  # a list goes with the rows
         try:
             entries = math.prod(np.broadcast_shapes(*(array.shape for array in arrays)))
         except ValueError:
@@ -147,10 +150,9 @@ class Algebra:
         if not applies.get(kind, is_matrix(left) or is_matrix(right)):
             return None
         if self.is_numpy and self.style.has_matrix_class and kind != "/":
-            raise ValueError(
-                f"{kind} is ambiguous beside np.matrix: entry by entry, or of matrices? Use @ or np.multiply"
-            )
-        if self.is_numpy:
+            doubt = "entry by entry, or of matrices? Use @ or np.multiply"
+            raise ValueError(f"{kind} is ambiguous beside np.matrix or SymPy: {doubt}")
+        if self.is_numpy or self.style.dialect == "mathematica":
             return None
         if kind == "*":
             return self.product(left, right)
@@ -158,13 +160,16 @@ class Algebra:
             return self.solve(as_matrix(right).T, as_matrix(left).T).T
         if is_matrix(right):
             raise ValueError("an exponent cannot be a matrix; write .^ or expm")
-        power = whole(right)
-        base = self.solve(left, np.eye(len(square(left)))) if power < 0 else square(left)
+        return self.power(left, right)
+
+    def power(self, M: Any, exponent: Any) -> Any:
+        power = whole(exponent)
+        base = self.solve(M, np.eye(len(square(M)))) if power < 0 else square(M)
         self.spend(base.size, len(base) * (1 + 2 * abs(power).bit_length()))
         return finite(np.linalg.matrix_power(base, abs(power)))
 
     def product(self, left: Any, right: Any) -> Any:
-        convert = as_array if self.style.dialect == "python" else as_matrix
+        convert = as_array if self.style.dialect in ("python", "mathematica") else as_matrix
         left, right = convert(left), convert(right)
         if not (0 < left.ndim <= 2 and 0 < right.ndim <= 2 and left.shape[-1] == len(right) > 0):
             raise ValueError(f"a {size_text(left)} and a {size_text(right)} matrix cannot be multiplied")
@@ -222,6 +227,10 @@ class Algebra:
         require_rectangle([part.size for part in parts])
         self.spend(len(parts) * parts[0].size)
         return np.stack(parts).view(Listed)
+
+    def arrays(self, parts: Sequence[Any]) -> list[Any]:
+        """The members of a list, with those that are lists themselves as arrays."""
+        return [self.stacked(self.arrays(part)) if isinstance(part, tuple) else part for part in parts]
 
     def steps(self, start: Any, step: Any, stop: Any) -> Any:
         """MATLAB's ``start:step:stop``."""

@@ -139,7 +139,7 @@ class BracketReader(ScalarReader):
                 row.pop()
                 raise self.refuse(f"{quote(token.text)} is unexpected")
             else:
-                self.has_split_at_blank |= follows_entry
+                self.has_split_at_blank |= follows_entry and token.text != "["
                 found.entry_start = token.start
                 row.extend(self._plain_numbers() or [self.value()])
                 follows_entry = True

@@ -1,14 +1,14 @@
 """The functions that build and combine matrices, under the names that each language gives them."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from observers._base import limits
+from observers._base.notation import systems
 from observers._base.notation.algebra import (
     Algebra,
     Identity,
@@ -21,13 +21,6 @@ from observers._base.notation.algebra import (
     square,
     whole,
 )
-
-
-@dataclass(frozen=True)
-class Struct:
-    """Named values, as ``ss(A, B, C, D)`` gives them."""
-
-    fields: Mapping[str, Any]
 
 
 def _shape(algebra: Algebra, sizes: tuple[Any, ...]) -> list[int]:
@@ -63,7 +56,8 @@ def _diag(algebra: Algebra, *given: Any, k: Any = 0.0) -> Any:
     if len(given) > 1:  # diag(1, 2, 3), as in print
         return _block_diagonal(algebra, *given)
     values = as_matrix(given[0])
-    if 1 not in values.shape or (algebra.is_numpy and np.ndim(given[0]) == 2):
+    is_numpys_matrix = algebra.is_numpy and algebra.style.is_script and np.ndim(given[0]) == 2
+    if 1 not in values.shape or is_numpys_matrix:
         diagonal = np.diag(values, whole(k)).copy()
         return diagonal if algebra.is_numpy else diagonal[:, None]
     size = _shape(algebra, (float(values.size + abs(whole(k))),))[0]
@@ -148,15 +142,33 @@ def _block(algebra: Algebra, rows: Any) -> Any:
     return algebra.blocks(rows)
 
 
-def _arrays(algebra: Algebra, parts: Any) -> list[Any]:
-    """The members of a list, with those that are lists themselves as arrays."""
-    return [algebra.stacked(_arrays(algebra, part)) if isinstance(part, tuple) else part for part in parts]
-
-
 def _side_by_side(algebra: Algebra, parts: Any) -> Any:
-    parts = _arrays(algebra, parts)
+    parts = algebra.arrays(parts)
     joined = algebra.blocks([parts])
     return joined.ravel() if all(np.ndim(part) < 2 for part in parts) else joined
+
+
+def _one_above_another(algebra: Algebra, parts: Any) -> Any:
+    return algebra.blocks([[part] for part in algebra.arrays(parts)])
+
+
+def _concatenate(algebra: Algebra, parts: Any, axis: Any = 0.0) -> Any:
+    are_vectors = all(np.ndim(part) == 1 for part in algebra.arrays(parts))
+    join = {0: _one_above_another, 1: _side_by_side, -1: _side_by_side}[whole(axis)]
+    return (_side_by_side if are_vectors else join)(algebra, parts)
+
+
+def _repeated(algebra: Algebra, value: Any, *counts: Any) -> Any:
+    shape = _shape(algebra, counts)
+    algebra.spend(np.size(value) * shape[0] * shape[-1])
+    return np.tile(as_matrix(value), (shape[0], shape[-1]))
+
+
+def _whole_number(algebra: Algebra, value: Any) -> Any:
+    """As NumPy prints the entries of a list: ``np.int64(3)``."""
+    if np.any(numeric(value).real % 1):
+        raise ValueError("its type would cut off the fractions")
+    return _same(algebra, value)
 
 
 def _cat(algebra: Algebra, axis: Any, *parts: Any) -> Any:
@@ -165,30 +177,6 @@ def _cat(algebra: Algebra, axis: Any, *parts: Any) -> Any:
     if whole(axis) == 3:
         return tuple(map(as_matrix, parts))
     return algebra.blocks([parts] if whole(axis) == 2 else [[part] for part in parts])
-
-
-def _state_space(
-    algebra: Algebra, A: Any, B: Any, C: Any, D: Any = 0.0, period: Any = 0.0, *more: Any, **named: Any
-) -> Struct:
-    """Labels, given by name or as MATLAB's pairs, change no number and are passed over."""
-    pairs = (period, *more) if isinstance(period, str) else more
-    options = {str(key).lower(): value for key, value in (*zip(pairs[::2], pairs[1::2], strict=True), *named.items())}
-    period = options.pop("dt", options.pop("ts", 0.0 if isinstance(period, str) else period))
-    if strange := [
-        key for key in options if not key.endswith(("name", "names", "unit", "states", "inputs", "outputs"))
-    ]:
-        raise ValueError(f"its option {strange[0][:40]} would be lost")
-    return Struct({"A": A, "B": B, "C": C, "D": D, "dt": 0.0 if period is None else period})
-
-
-def _descriptor(algebra: Algebra, A: Any, B: Any, C: Any, D: Any, E: Any, *more: Any) -> Struct:
-    return Struct({**_state_space(algebra, A, B, C, D, *more).fields, "E": E})
-
-
-def _struct(algebra: Algebra, *pairs: Any) -> Struct:
-    if not pairs or not all(isinstance(key, str) and key.isidentifier() for key in pairs[::2]):
-        raise ValueError("it takes names, each followed by its value")
-    return Struct(dict(zip(pairs[::2], pairs[1::2], strict=True)))
 
 
 def _in_degrees(kind: str) -> Callable[..., Any]:
@@ -202,7 +190,9 @@ _TABLE: dict[str, Callable[..., Any]] = {
     "diag diagm DiagonalMatrix": _diag,
     "Diagonal": _diagonal_part,
     "blkdiag block_diag blockdiag": _block_diagonal,
-    "array asarray copy astype float float64 complex128 double Float64 full sparse sym S N MatrixForm": _same,
+    "array asarray copy astype float float64 float32 complex128 double Float64 full sparse sym S N MatrixForm": _same,
+    "int int64 int32": _whole_number,
+    "zeros_like": lambda algebra, value: algebra.entrywise("-", value, value),
     "matrix mat asmatrix atleast_2d": lambda algebra, value: as_matrix(_same(algebra, value)),
     "Matrix ImmutableMatrix": lambda algebra, *given: _as_column(algebra, _same(algebra, *given)),
     "transpose Transpose": lambda algebra, value: (as_array(value) if algebra.is_numpy else as_matrix(value)).T,
@@ -213,7 +203,10 @@ _TABLE: dict[str, Callable[..., Any]] = {
     "Rational divide": lambda algebra, left, right: algebra.entrywise("/", left, right),
     "multiply": lambda algebra, left, right: algebra.entrywise("*", left, right),
     "power pow": lambda algebra, left, right: algebra.entrywise("^", left, right),
-    "matmul": lambda algebra, left, right: algebra.product(left, right),
+    "maximum": lambda algebra, left, right: algebra.entrywise("max", left, right),
+    "minimum": lambda algebra, left, right: algebra.entrywise("min", left, right),
+    "matmul Dot": lambda algebra, left, right: algebra.product(left, right),
+    "matrix_power MatrixPower mpower": lambda algebra, M, exponent: algebra.power(M, exponent),
     "inv Inverse": lambda algebra, M: algebra.solve(M, sized(Identity(), len(square(M)))),
     "solve": lambda algebra, left, right: algebra.solve(left, right),
     "expm MatrixExp": _exponential,
@@ -227,20 +220,23 @@ _TABLE: dict[str, Callable[..., Any]] = {
     "len": lambda _, value: float(len(as_array(value))),
     "block bmat": _block,
     "hstack": _side_by_side,
-    "vstack": lambda algebra, parts: algebra.blocks([[part] for part in _arrays(algebra, parts)]),
+    "vstack": _one_above_another,
+    "concatenate": _concatenate,
+    "repmat": _repeated,
     "horzcat hcat": lambda algebra, *parts: _cat(algebra, 2.0, *parts),
     "vertcat vcat": lambda algebra, *parts: _cat(algebra, 1.0, *parts),
     "cat": _cat,
     "deg2rad radians": lambda algebra, angle: algebra.entrywise("*", angle, math.pi / 180),
+    "rad2deg degrees": lambda algebra, angle: algebra.entrywise("*", angle, 180 / math.pi),
     "sind": _in_degrees("sin"),
     "cosd": _in_degrees("cos"),
     "tand": _in_degrees("tan"),
-    "ss StateSpace": _state_space,
-    "dss": _descriptor,
-    "struct": _struct,
+    "deal": lambda _, first, *more: (first, *more),
+    **systems.FUNCTIONS,
 }
 BUILDERS = {name: function for names, function in _TABLE.items() for name in names.split()}
-TAKE_BLOCKS = ("block", "bmat", "hstack", "vstack")  # their lists hold matrices of different sizes
+# Their lists hold matrices of different sizes.
+TAKE_BLOCKS = ("block", "bmat", "hstack", "vstack", "concatenate", "cont2discrete")
 
 
 def _as_column(algebra: Algebra, value: Any) -> Any:

@@ -1,21 +1,23 @@
-"""Names, calls and subscripts. With them the reader is whole."""
+"""Names and calls. With them the reader is whole."""
 
 import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from observers._base import expression
-from observers._base.errors import ObserverError, quote, unknown
+from observers._base.errors import ObserverError, quote
 from observers._base.expression import Ambiguous
-from observers._base.notation.algebra import Identity, Ragged, as_array, as_matrix, is_matrix, whole
-from observers._base.notation.brackets import BracketReader
+from observers._base.notation.algebra import Identity, Ragged, as_array, as_matrix, is_matrix
 from observers._base.notation.functions import BUILDERS, TAKE_BLOCKS
 from observers._base.notation.scalars import IMAGINARY
 from observers._base.notation.style import Style
+from observers._base.notation.subscripts import SubscriptReader
+from observers._base.notation.systems import MODEL_FIELDS, Struct, model_field
 from observers._base.tokens import NAME, Token
 from observers._base.workspace import Unread
 
@@ -32,15 +34,15 @@ _OWN_CONSTANTS: dict[str, dict[str, Any]] = {
     "mathematica": {"E": math.e, "Degree": math.pi / 180},
     "matlab": {"I": None, "J": None},  # more likely an inertia that was left out
 }
-_NEW_AXIS = re.compile(r"(?:None|np\.newaxis)\b")
+_MISSPELT = 0.8  # the likeness from which an unknown function is more likely a slip than another function
+_BRACKET_AHEAD = re.compile(r"[^\[)]{0,200}\[")
 _LONGEST_ENTRY = re.compile(r"(?:[^\s,;&\]}]| [-+*/] )*")
 
 
-class Reader(BracketReader):
+class Reader(SubscriptReader):
     def __init__(self, field: str, text: str, style: Style, names: Mapping[str, Any]) -> None:
         super().__init__(field, text, style, names)
         self.used: set[str] = set()
-        self._ends: list[float] = []  # what "end" is, within subscripts
         self._constants = _CONSTANTS | _OWN_CONSTANTS.get(self.dialect, {})
 
     @contextmanager
@@ -77,10 +79,6 @@ class Reader(BracketReader):
             return string[0][1:-1]
         return super().atom()
 
-    def skip_to(self, position: int) -> None:
-        self.scanner.seek(position)
-        self.join_lines()
-
     def _resume(self, token: Token, length: int) -> None:
         """Go on after the first characters of a token that was taken."""
         self.scanner.token = token._replace(text=self.scanner.text[token.start : token.start + length])
@@ -96,8 +94,8 @@ class Reader(BracketReader):
         if name in self.names:
             self._resume(token, len(name))
             return self._variable(name)
-        if token.text == "end" and self._ends:
-            return self._ends[-1]
+        if token.text == "end" and self.ends:
+            return self.ends[-1]
         if re.match(r"[ij][0-9]", token.text):  # j2
             self._resume(token, 1)
             return 1j
@@ -109,7 +107,15 @@ class Reader(BracketReader):
             self.skip_to(typed.end())
             if name != "Matrix":
                 return self.atom()
+        if modules[0] in ("np.", "numpy.", "jnp.") and name in ("square", "max", "min"):
+            return self._numpys_own(name)
         return self.builtin("pi" if name == "π" else name)
+
+    def _numpys_own(self, name: str) -> Any:
+        """In formulas, square is a wave, and the second argument of max is no axis."""
+        if name != "square" or not self.accept("("):
+            raise self.refuse(f"np.{name} is not known")
+        return self.algebra.entrywise("^", self.group(")"), 2.0)
 
     def builtin(self, name: str) -> Any:
         token = self.scanner.token
@@ -135,6 +141,13 @@ class Reader(BracketReader):
         value = self.names[name]
         if isinstance(value, Unread):
             raise self.refuse(f"it needs {name}, which {value.reason[:300]}")
+        if isinstance(value, Struct):  # a model, whose fields are variables that may have changed since
+            members = {key: f"{name}.{key}" for key in MODEL_FIELDS if f"{name}.{key}" in self.names}
+            self.used.update(members.values())
+            return Struct({key: self.names[member] for key, member in members.items()}, is_model=True)
+        return self._subscripted(value)
+
+    def _subscripted(self, value: Any) -> Any:
         while self.starts_subscripts():
             value = self.part(value, self.subscripts(value))
         return value
@@ -146,15 +159,21 @@ class Reader(BracketReader):
         if token.text == "//" and self.dialect == "mathematica":
             self.take()
             return self.evaluated(self.take().text, [tree], {})
-        if (
-            token.text != "."
-            or (token.spaced and self.blanks_split)
-            or (member := self.scanner.at(token.end)).kind != "name"
-            or member.spaced
-        ):
+        if token.text == "." and self.dialect == "mathematica":
+            self.take()
+            return self.algebra.product(tree, self.factor(is_exponent=True))
+        if token.text != "." or (token.spaced and self.blanks_split):
+            return super().suffixed(tree, is_exponent)
+        member = self.scanner.at(token.end)
+        if member.kind != "name" or member.spaced:
             return super().suffixed(tree, is_exponent)
         self.take()
         self.take()
+        return self._member(tree, member)
+
+    def _member(self, tree: Any, member: Token) -> Any:
+        if isinstance(tree, Struct) and tree.is_model and model_field(member.text) in tree.fields:
+            return self._subscripted(tree.fields[model_field(member.text)])
         if member.text == "T":
             return as_array(tree).T if self.dialect == "python" else as_matrix(tree).T
         if member.text == "shape":
@@ -167,15 +186,24 @@ class Reader(BracketReader):
         if name not in BUILDERS and name != "dot":
             plain = re.sub(r"^arc", "a", name.lower() if self.dialect == "mathematica" else name)
             if plain not in expression.FUNCTIONS:
-                near = unknown(self.field, "function", name, [*expression.FUNCTIONS, *BUILDERS])
-                raise self.refuse(near.cause.partition("(known")[0].rstrip("; "))
+                raise self._unknown(name)
             name = plain
         closer = {"(": ")", "[": "]"}[self.scanner.advance().text]
         outside = self.keeps_lists
         self.keeps_lists = name in TAKE_BLOCKS
-        options = self._arguments(operands, closer)
+        options = {}
+        if name == "diag" and self.dialect == "any" and not self.style.is_script and self._lists_entries():
+            with self.inside(blanks_split=True, signs_split=True):
+                operands += [entry for row in self.rows("(", closer).rows for entry in row]
+        else:
+            options = self._arguments(operands, closer)
         self.keeps_lists = outside
         self.closed(None, closer)
+        if self.dialect == "mathematica" and len(operands) == 2:
+            if name == "atan":
+                return self.called("atan2", operands[::-1])
+            if name == "log":  # its base comes first
+                return self.apply("/", self.called(name, operands[1:]), self.called(name, operands[:1]))
         acts_on_matrix = (self.dialect == "julia" and not is_broadcast) or self.style.is_sympy
         if name in expression.FUNCTIONS and acts_on_matrix and any(map(is_matrix, operands)):
             if name != "exp":
@@ -183,12 +211,21 @@ class Reader(BracketReader):
             name = "expm"
         return self.evaluated(name, operands, options)
 
+    def _lists_entries(self) -> bool:
+        """As in ``diag(-1 -2)``, which is no code."""
+        return not _BRACKET_AHEAD.match(self.scanner.text, self.scanner.token.start)
+
+    def _unknown(self, name: str) -> ObserverError:
+        near = get_close_matches(name[:80].lower(), [*expression.FUNCTIONS, *BUILDERS], 1, _MISSPELT)
+        hint = f"; did you mean {near[0]!r}?" if near else ""
+        return self.refuse(f"unknown function {quote(name)}{hint}")
+
     def _arguments(self, operands: list[Any], closer: str) -> dict[str, Any]:
         """Append the positional arguments, and give the named ones."""
         options = {}
         with self.inside():
             while (token := self.scanner.token).text != closer:
-                keyword = token.text if token.kind == "name" and self.scanner.at(token.end).text == "=" else ""
+                keyword = self._keyword(token)
                 if keyword:
                     self.take()
                     self.take()
@@ -205,6 +242,11 @@ class Reader(BracketReader):
                     break
         return options
 
+    def _keyword(self, token: Token) -> str:
+        sign = self.scanner.at(token.end).text if token.kind == "name" else ""
+        is_printed = self.dialect == "python" and token.text + sign == "dt:"  # by SciPy
+        return token.text if sign == "=" or is_printed else ""
+
     def evaluated(self, name: str, operands: list[Any], options: dict[str, Any]) -> Any:
         if name in expression.FUNCTIONS and operands and not options:
             return self.called(name, operands)
@@ -219,69 +261,3 @@ class Reader(BracketReader):
             return BUILDERS[name](self.algebra, *operands, **options)
         except (TypeError, LookupError):
             raise self.refuse(f"{name[:40]}(...) does not take these arguments") from None
-
-    def starts_subscripts(self) -> bool:
-        token = self.scanner.token
-        openers = {"matlab": "(", "python": "[", "julia": "[", "any": "(["}.get(self.dialect, "")
-        return token.text in tuple(openers) and not (token.spaced and self.blanks_split)
-
-    def subscripts(self, value: Any) -> tuple[Any, ...]:
-        """As NumPy's index: Python's as they are, and those that count from 1 as arrays of positions."""
-        opener = self.scanner.advance().text
-        closer = {"(": ")", "[": "]"}[opener]
-        if opener == "[" and self.dialect == "any":
-            raise Ambiguous(
-                self.field, "[...] is ambiguous: from 0 (Python) or from 1 (Julia)? Add the import or using line"
-            )
-        found: list[Any] = []
-        with self.inside():
-            while not found or self.accept(","):
-                found.append(self._slice(closer) if self.dialect == "python" else self._positions(value, found, closer))
-        return self.closed(tuple(found), closer)
-
-    def _slice(self, closer: str) -> Any:
-        if axis := _NEW_AXIS.match(self.scanner.text, self.scanner.token.start):
-            self.skip_to(axis.end())
-            return np.newaxis
-        bounds: list[int | None] = []
-        while not bounds or self.accept(":"):
-            bounds.append(None if self.scanner.token.text in (":", ",", closer) else whole(self.sum()))
-        if bounds == [None] or len(bounds) > 3:
-            raise self.refuse("this subscript is not known")
-        return slice(*bounds) if len(bounds) > 1 else bounds[0]
-
-    def _positions(self, value: Any, before: list[Any], closer: str) -> Any:
-        M = as_matrix(value)
-        if len(before) > 1 or M.ndim > 2:
-            raise self.refuse("a third subscript is not known")
-        rest = self.scanner.text[self.scanner.token.start : self.scanner.token.start + 200]
-        is_only = not before and not re.match(r"(?:[^,()\[\]]|\([^()]*\)|\[[^\[\]]*\])*,", rest)
-        size = M.size if is_only else M.shape[len(before)]
-        self.algebra.spend(size)
-        if self.accept(":"):
-            return np.arange(size)[:, None]
-        self._ends.append(float(size))
-        positions = as_array(self.value())
-        self._ends.pop()
-        if positions.dtype.kind != "f" or np.any((positions % 1 > 0) | (positions < 1) | (positions > 2**31)):
-            raise self.refuse("a subscript must be a whole number from 1")
-        return positions.astype(int) - 1
-
-    def part(self, value: Any, index: tuple[Any, ...]) -> Any:
-        try:
-            if self.dialect == "python":
-                found = (value if isinstance(value, np.ndarray) else as_array(value))[index]
-            elif len(index) == 2:
-                self.algebra.spend(index[0].size * index[1].size)
-                found = as_matrix(value)[np.ix_(index[0].ravel(), index[1].ravel())]
-                if self.dialect == "julia" and not index[0].ndim:  # a row comes out as a vector
-                    found = found.T
-            else:
-                M = as_matrix(value)
-                found = M.ravel("F")[index[0]]
-                if M.shape[1] == 1 and found.ndim == 1:
-                    found = found[:, None]
-        except IndexError:
-            raise self.refuse("a subscript is outside the matrix") from None
-        is_entry = np.size(found) == 1 and not (self.dialect == "python" and np.ndim(found))
-        return np.asarray(found).item() if is_entry else found

@@ -26,8 +26,6 @@ class LatexReader(Reader):
         return text.startswith("\\\\") or text in (r"\cr", ";")
 
     def multiplies(self, previous: Token, token: Token) -> bool:
-        if self.ends_row(token.text) or token.text.startswith(r"\end"):
-            return False
         # Neither 1\frac12 nor 1e{-3} is a product.
         if previous.kind == "number" and token.text in _FRACTIONS:
             return False

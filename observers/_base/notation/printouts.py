@@ -22,7 +22,7 @@ _CONTINUOUS = re.compile(r"Continuous-time (?:state-space )?model\.?\s*+(?:Model
 # Displays whose lines are not the rows of the matrix.
 _UNREADABLE = {
     re.compile(r"\((?<![\w(]\()[0-9]++, ?[0-9]++\)(?: ->|  |\t)[ \t]*+[-\d][^\s\]]*+ *+(?:\n|\Z)"): (
-        "is the display of a sparse matrix, which does not tell its size; paste that of full(A)"
+        "is the display of a sparse matrix; paste that of full(A)"
     ),
     re.compile(r"[─↪]|[⎡⎢] *+[^\s⎤⎥][^\n]{0,500}\n[⎢⎣][^\n]{0,500}[ℯπ]"): (
         "has entries or rows that take several lines; paste what print(A) or latex(A) gives"

@@ -31,6 +31,7 @@ _PERCENT_IN_A_CELL = re.compile(r"(?<=\d )%(?=\t[-\d]|$)")
 _COMMA_IN_NUMBER = re.compile(r",(?:(?<=\d,)|(?<=\d\{,)\})\d")
 _COMMA_NUMERAL = re.compile(r"[-+]?\d[\d.,]*(?<!,)(?:[eE][-+]?\d+)?(?:/\d+)?")
 _PUNCTUATION = re.compile(r"(?:(?<=[\]})]) ?\.|,)(?=[\s$]*+(?:\\\])?\s*+\Z)")  # of the sentence around it
+_LATEX_LIST = re.compile(r"diag|(?<!\\)\[|\\\{|matrix\}")
 _LOOSE_SIGN = re.compile(rf" [{MINUS}] ")
 # NumPy breaks a line when the next entry would pass column 75, and no entry is wider than 35.
 _WRAPPED = re.compile(r"\s*\[[^\[\];\n]{39,}\n[^\[\];]*\]\s*")
@@ -47,8 +48,8 @@ class Source:
 
     def read(self, text: str, fits: Fits = lambda _: True) -> Any:
         """The array that ``text`` denotes. If no reading fits, the likeliest, for the caller to say what is wrong."""
-        self._require_numbers(text)
         printout = printouts.understood(self.field, text[:-40] + _PUNCTUATION.sub("", text[-40:]))
+        self._require_numbers(text)
         if len(printout.blocks) == 1 and not printout.scale and printout.blocks[0].width is None:
             value = self._chosen("\n".join(printout.blocks[0].lines), fits)
         else:
@@ -113,6 +114,8 @@ class Source:
                 yield [plain, *commas]
                 if re.search(r"\] ?\* ?\d", code):  # [-1] * 3
                     yield [partial(plain, dialect="python")]
+            elif _LATEX_LIST.search(code) and not re.search(r"&|\\\\|;", code):  # only commas can separate
+                yield from filter(None, ([plain], commas))
             else:  # there & separates entries, so a comma hardly does
                 yield from filter(None, (commas, [plain]))
         elif re.search(r"[\[{]", code):

@@ -18,7 +18,7 @@ IMAGINARY = ("i", "j", "im", "I", "J", "ⅈ", "ⅉ", "𝑖", "𝑗")
 MOST_TOKENS = 6 * limits.STATES**2  # plain numbers are read in bulk and do not count
 
 _IMAGINARY_TERM = re.compile(rf"(?:[0-9.,]+(?:{EXPONENT})?\*?)?(im|[ijI])(?!\w)")
-_NUMERAL_MARKS = re.compile(r"`[0-9.]*|\\,|[_{}]")  # Mathematica's precision, and groups of digits
+_NUMERAL_MARKS = re.compile(r"`[0-9.]*|\\[,;]|[\\ ~_{}]")  # Mathematica's precision, and groups of digits
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:,[0-9]{3})+(?![0-9,])")
 _TRANSPOSED = re.compile(
     r"\^ ?(?:T\b|\{ ?(?:T|\\top|\\intercal|\\(?:math\w\w|text|rm) ?\{?T\}?) ?\}|\\top|\\intercal|⊤)"
@@ -69,6 +69,10 @@ class ScalarReader(Parser):
         while scanner.token.kind == "newline" and (self.lines_join or always):
             scanner.token = scanner.at(scanner.token.end)._replace(spaced=True)
 
+    def skip_to(self, position: int) -> None:
+        self.scanner.seek(position)
+        self.join_lines()
+
     def operator(self, options: tuple[str, ...]) -> str:
         token = self.scanner.token
         if token.text not in options or (token.text in ("+", "-") and self._starts_entry(token)):
@@ -103,6 +107,8 @@ class ScalarReader(Parser):
         previous = self.scanner.previous
         if token.kind not in ("name", "number", "command") and token.text not in ("(", "√", "{"):
             return ""
+        if token.text.startswith(("\\\\", r"\end", r"\cr")):  # the end of a row in LaTeX
+            return ""
         is_unit = self._is_unit(token)
         if token.spaced and self.blanks_split:
             follows_value = previous.kind == "number" or previous.text == ")"
@@ -135,8 +141,11 @@ class ScalarReader(Parser):
         if not is_exponent and self._takes_transpose(token):
             M = as_array(tree) if self.algebra.is_numpy and token.text == ".'" else as_matrix(tree)
             return (M.conj() if token.text == "'" and M.dtype.kind == "c" else M).T
-        if is_exponent and token.text in self.POWERS and self.dialect == "matlab":
-            return None  # there, powers group from the left
+        if is_exponent and token.text in self.POWERS:
+            if self.dialect == "matlab":
+                return None  # there, powers group from the left
+            if self.dialect == "any" and self.style.is_script and not self.scanner.text.startswith("**", token.start):
+                raise Ambiguous(self.field, "a^b^c is ambiguous: it reads as (a^b)^c or as a^(b^c). Add brackets")
         return super().suffixed(tree, is_exponent)
 
     def _takes_transpose(self, token: Token) -> bool:
@@ -153,10 +162,17 @@ class ScalarReader(Parser):
         token = self.scanner.token
         if token.text == "√":
             self.take()
-            return self.apply("sqrt", self.factor(is_exponent=True))
+            return self.apply("sqrt", self._radicand())
         if token.text in ("...", "…", "⋯", "⋮", "⋱"):
             raise ObserverError(self.field, "this printout is shortened; print the whole matrix and paste that")
         return super().atom()
+
+    def _radicand(self) -> Any:
+        """In √3j the root ends before the j."""
+        token = self.scanner.token
+        if token.kind == "number" and self.scanner.at(token.end).text in IMAGINARY:
+            return self.number(self._value(self.take().text))
+        return self.factor(is_exponent=True)
 
     def numeral(self, token: Token) -> Any:
         value = self.number(self._value(token.text))

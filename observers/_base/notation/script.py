@@ -12,32 +12,41 @@ import numpy as np
 
 from observers._base import limits
 from observers._base.errors import ObserverError, quote
-from observers._base.notation import sessions
-from observers._base.notation.algebra import Algebra, Listed, as_array, as_matrix, size_text
-from observers._base.notation.functions import Struct
+from observers._base.notation import parts, sessions
+from observers._base.notation.algebra import Algebra, Listed
 from observers._base.notation.grammar import PATH, STRING, Reader
 from observers._base.notation.readings import Source
 from observers._base.notation.scalars import MOST_TOKENS
 from observers._base.notation.statements import Statement, statements
 from observers._base.notation.style import Style
-from observers._base.workspace import Unread, Workspace
+from observers._base.notation.systems import Struct, model_field
+from observers._base.workspace import Unread, Workspace, at_line
 
 MOST_STATEMENTS = 5 * limits.COLUMNS
 
-_HARMLESS = re.compile(r"""(?:import|from|using|clc|close|format|pkg|end\w*|clear(?:vars)?)\b|["']""")
+_HARMLESS = re.compile(
+    r"""(?:import|from|using|clc|close|format|pkg|end\w*|clear(?:vars)?)\b|["']"""
+    r"|<\w+>: |(?:Inputs|Outputs|States) \(\d+\): "  # the head of python-control's display
+)
 _CLEARS = re.compile(r"(?:clear|clearvars|del) +(?!all\b|-|clc\b)(.*)")
 _RETURN = re.compile(r"return\s*(?:[%#].*)?")
-_CHANGES_ALL = re.compile(r"(?:eval|evalin|assignin|exec)\(|clear(?:vars)?(?: +-?all)?\s*(?:[%#].*)?$")
+_CLEARS_ALL = re.compile(r"clear(?:vars)?(?: +-?all)?\s*(?:[%#].*)?$")
+_CHANGES_ALL = re.compile(rf"(?:eval|evalin|assignin|exec)\(|{_CLEARS_ALL.pattern}")
 _FRAGMENT = re.compile(r"[-+*/.0-9−\[]")  # as of a value that goes on in the next line, or after a decimal comma
 _DECLARATION = re.compile(r"^(?:const|global|local) +|(?<=\w) *::? *[A-Za-z][\w.{}]*$")
 _SYMBOLS = re.compile(r"syms +(.*)")
 # Calls that change their argument, or the object that they are called on.
 _CHANGES = re.compile(
-    rf"(?:(?:np|numpy)\.(?:fill_diagonal|copyto|put\w*|place)|\w+!)\(\s*({PATH.pattern})"
+    rf"(?:(?:np|numpy)\.(?:fill_diagonal|copyto|put\w*|place)|set|\w+!)\(\s*({PATH.pattern})"
     rf"|({PATH.pattern})(?:\[.*\])?\.(?:fill|sort|resize|put|itemset|append|extend|insert|pop|reverse|remove|clear)\("
     rf"|.*\bout\s*=\s*({PATH.pattern})|({PATH.pattern})(?:\(.*\))?(?:\+\+|--)\s*$"
 )
-_MODEL_CALL = re.compile(r"\b(?:ss|dss|tf|zpk|c2d|d2c|StateSpace|cont2discrete|sample_system|sample|to_discrete)\(")
+MAKES_MODEL = re.compile(r"\b(?:d?ss|d?lti|StateSpace\w{0,10})\(")
+_MODEL_CALL = re.compile(rf"{MAKES_MODEL.pattern}|\b(?:tf|zpk|c2d|d2c|cont2discrete|sample(?:_system)?|to_discrete)\(")
+_ANALYSIS = re.compile(r"\s*(?:\w+\.){0,3}(?:eig\w*|poles?|d?lq[re]|i?[cd]are|svd|jordan)\(")
+_NAMELESS = re.compile(rf"(?:\w+\.)*(?:{MAKES_MODEL.pattern}|array\()|\[")
+_MODEL_DISPLAY = re.compile(r"<StateSpace>: |Discrete-time .{0,40}model")
+_SEVERAL = re.compile(rf"[\[(]?\s*(?:{PATH.pattern}|~)(?:[\s,]+(?:{PATH.pattern}|~))+\s*[\])]?")
 _PYTHON_WORDS = {"True": 1.0, "None": None}  # as sample times
 # A display has five digits or more, relative to its largest entry.
 _DISPLAY_PRECISION = 1e-4
@@ -47,6 +56,7 @@ def workspace(field: str, text: str, style: Style, names: Mapping[str, Any]) -> 
     """``names`` are values that the script may use without defining them."""
     limits.require(field, "the number of lines", text.count("\n"), limits.STATES**2)
     script = _Script(field, style, names)
+    script.found.is_model_display = bool(_MODEL_DISPLAY.search(text))
     for segment in sessions.equations(text) if style.dialect == "latex" else sessions.segments(text):
         if segment.name:
             script.display(segment)
@@ -63,12 +73,12 @@ class _Script:
         self.field = field
         self.style = style
         self.found = Workspace()
-        self.names = {**_PYTHON_WORDS, **names}
+        self.given = {**_PYTHON_WORDS, **names}
+        self.names = dict(self.given)
         self.algebra = Algebra(field, style)
         self.statements = 0
         self.tokens = 0
         self.latest = ""  # the variable that the statement before this one set
-        self.shares_arrays = style.dialect in ("python", "julia")  # after B = A, a change to B is one to A
 
     def count(self, tokens: int = 0) -> None:
         self.statements += 1
@@ -102,18 +112,20 @@ class _Script:
         latest = self.latest
         self.latest = ""
         if latest and _FRAGMENT.match(text):
-            self._forget(
-                latest, f"may go on in {quote(text)} at line {statement.line}; use brackets and decimal points"
-            )
+            advice = "use brackets and decimal points"
+            self._forget(latest, Unread(f"may go on in {quote(text)} at line {statement.line}; {advice}"))
+        elif _CLEARS_ALL.match(text) and not statement.is_conditional:
+            self.found = Workspace(skipped=self.found.skipped)
+            self.names = dict(self.given)
         elif _CHANGES_ALL.match(text):
             for name in list(self.found.values):
                 self.found.values[name] = self.names[name] = Unread(f"has no known value after line {statement.line}")
         elif changed := _CHANGES.match(text[:500]):
-            self._forget(changed[changed.lastindex or 0], f"is changed by a call at line {statement.line}")
+            self._forget(changed[changed.lastindex or 0], Unread(f"is changed by a call at line {statement.line}"))
         elif listed := _CLEARS.match(text) or _SYMBOLS.match(text):
             for name in PATH.findall(re.split("[%#]", listed[1])[0]):
-                self._forget(name, f"has no value after line {statement.line}")
-        elif re.match(r"(?:\w+\.)*(?:ss|StateSpace|array)\(|\[", text):
+                self._forget(name, Unread(f"has no value after line {statement.line}"))
+        elif _NAMELESS.match(text):
             self.follow(Statement(f"ans = {text}", statement.line, (4,), statement.is_conditional), False)
             return
         if not _HARMLESS.match(text) and text.strip() not in self.names:
@@ -132,16 +144,25 @@ class _Script:
         targets = re.sub(r"(?<=[\w\])])(?:\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\})", "", targets)
         if statement.is_conditional and re.match(r"(?:if|elif|elseif|else|while|for)\b", targets):
             targets = re.split(r"[:\s]+", targets.rstrip("+-*/ "))[-1]  # the condition changes nothing
-        for name in PATH.findall(targets):
-            self._forget(name, reason, is_model=bool(_MODEL_CALL.search(statement.text)))
+        is_model = bool(_MODEL_CALL.search(statement.text))
+        is_analysis = bool(_ANALYSIS.match(statement.text, statement.equals[-1] + 1))
+        for name in map(self._spelled, PATH.findall(targets)):
+            old = self.names.get(name)
+            loses_numbers = isinstance(old, np.ndarray | float) and np.any(old)
+            self._forget(name, Unread(reason, is_model, is_analysis and not loses_numbers))
 
-    def _forget(self, name: str, reason: str, is_model: bool = False) -> None:
+    def _spelled(self, name: str) -> str:
+        owner, _, key = name.rpartition(".")
+        return f"{owner}.{model_field(key)}" if isinstance(self.names.get(owner), Struct) else name
+
+    def _forget(self, name: str, unread: Unread) -> None:
         old = self.names.get(name)
-        unread = Unread(reason, is_model)
+        if isinstance(old, Struct):
+            unread = Unread(unread.reason, is_model=True)
         # A field that is set on a matrix, as in A.shape = ..., changes the matrix.
         owner = name.rpartition(".")[0]
         for other, value in list(self.found.values.items()):
-            is_shared = self.shares_arrays and isinstance(old, np.ndarray) and isinstance(value, np.ndarray)
+            is_shared = self.style.shares_arrays and isinstance(old, np.ndarray) and isinstance(value, np.ndarray)
             if other == owner or (is_shared and np.may_share_memory(old, value)):
                 self.found.values[other] = self.names[other] = unread
         self._store(name, unread)
@@ -155,13 +176,17 @@ class _Script:
         text = statement.text
         bounds = (-1, *statement.equals)
         targets = [text[start + 1 : end].strip() for start, end in zip(bounds, statement.equals, strict=False)]
-        value, used = self._value(text[bounds[-1] + 1 :], is_several="," in re.sub(r"[(\[].*[)\]]", "", targets[0]))
+        self.algebra.period = 0.0
+        value, used = self._value(text[bounds[-1] + 1 :], is_several=bool(_SEVERAL.fullmatch(targets[0])))
+        if self.algebra.period and not isinstance(value, Struct):  # sampled matrices must not lose their sample time
+            used.add(at_line("dt", statement.line))
+            self.found.values[at_line("dt", statement.line)] = self.algebra.period
         for target in targets:
             target = _DECLARATION.sub("", target)
             if PATH.fullmatch(target):
-                self.assign(target, value, statement.line, used, is_echo)
-            elif re.fullmatch(rf"(?:{PATH.pattern})(?:\s*,\s*(?:{PATH.pattern}))+", target):
-                self._unpack([name.strip() for name in target.split(",")], value, statement.line, used)
+                self.assign(self._spelled(target), value, statement.line, used, is_echo)
+            elif _SEVERAL.fullmatch(target):
+                self._unpack(re.findall(r"[^\s,\[\]()]+", target), value, statement.line, used)
             else:
                 self._change(target, value, used)
 
@@ -188,29 +213,53 @@ class _Script:
 
     def _unpack(self, targets: list[str], value: Any, line: int, used: set[str]) -> None:
         items = value.tolist() if isinstance(value, np.ndarray) and value.ndim == 1 else value
+        if isinstance(items, tuple) and self.style.dialect != "python":  # results that are not asked for
+            items = items[: len(targets)]
         if not isinstance(items, tuple | list) or len(items) != len(targets):
             raise ObserverError(self.field, f"it does not give {len(targets)} values")
         for target, item in zip(targets, items, strict=True):
-            self.assign(target, item, line, used, False)
+            if target not in ("~", "_"):
+                self.assign(self._spelled(target), item, line, used, False)
 
     def assign(self, name: str, value: Any, line: int, used: set[str], is_echo: bool) -> None:
         if is_echo and self._repeats(name, value):
             return
         sources = self._sources(used)
         if name.rpartition(".")[0] in self.found.values:
-            self._forget(name, f"is changed at line {line}")
+            self._forget(name, Unread(f"is changed at line {line}"))
             return
         if isinstance(value, Listed) and self.style.dialect != "python":
             value = np.asarray(value)
-        members = value.fields if isinstance(value, Struct) else {}
-        self._store(name, None if members else value)
-        for key, member in members.items():
+        if isinstance(value, Struct):
+            self._assign_fields(name, value)
+            return
+        self.found.sources[name] = sources
+        self._retire(name)
+        self._store(name, value)
+        self.latest = name
+        self.found.lines.setdefault(name, []).append(line)
+
+    def _assign_fields(self, name: str, struct: Struct) -> None:
+        self._store(name, None)
+        for key, member in struct.fields.items():
             self._store(f"{name}.{key}", member)
-            self.found.sources[f"{name}.{key}"] = set()
-        if not members:
-            self.latest = name
-            self.found.sources[name] = sources
-            self.found.lines.setdefault(name, []).append(line)
+            is_timed = struct.is_model and key in ("A", "B")
+            self.found.sources[f"{name}.{key}"] = {f"{name}.dt"} if is_timed else set()
+        if struct.is_model:
+            self.names[name] = struct
+
+    def _retire(self, name: str) -> None:
+        """What was computed from the old value of ``name``, say a capacitance C, does not depend on its new one."""
+        if name not in self.found.lines:
+            return
+        earlier = at_line(name, self.found.lines[name][-1])
+        old = self.names.get(name)
+        for sources in self.found.sources.values():
+            if name in sources:
+                sources.remove(name)
+                sources.add(earlier)
+                if isinstance(old, float):
+                    self.found.values[earlier] = old
 
     def _repeats(self, name: str, shown: Any) -> bool:
         """Whether a display only shows, with fewer digits, what is known already."""
@@ -242,7 +291,7 @@ class _Script:
         with reader.locating():
             if not path:
                 raise reader.refuse("it has several results")
-            name = path[0]
+            name = self._spelled(path[0])
             whole = self.names.get(name, np.zeros((0, 0)) if self.style.dialect in ("any", "matlab") else None)
             if isinstance(whole, Unread) or whole is None:
                 raise reader.refuse(f"{name} {whole.reason[:300] if whole else 'is not defined'}")
@@ -257,44 +306,6 @@ class _Script:
                 sign = operator[0].replace("**", "^")
                 sign = sign[1:] if sign in (".+", ".-") else sign
                 value = self.algebra.apply(sign, reader.part(part, index) if index else whole, value)
-            changed = self._replaced(part, index, value)
+            changed = parts.replaced(self.algebra, part, index, value)
         self.found.sources[name] = self._sources(used | reader.used | {name}) - {name}
         self._store(name, changed if part is whole else whole)
-
-    def _replaced(self, whole: Any, index: tuple[Any, ...], value: Any) -> Any:
-        is_python = self.style.dialect == "python"
-        if not index and not (is_python and isinstance(whole, np.ndarray)):
-            return value
-        self.algebra.spend(np.size(whole))
-        if np.result_type(as_array(whole), as_array(value)) != as_array(whole).dtype:
-            if self.shares_arrays:
-                raise ValueError("this would change the matrix's type")
-            whole = as_array(whole).astype(as_array(value).dtype)
-        try:
-            if is_python:
-                as_array(whole)[index or ...] = value
-                return whole
-            M = as_matrix(whole) if self.shares_arrays else as_matrix(whole).copy()
-            if len(index) == 1:
-                M = self._grown(M, (0, index[0].max()) if len(M) <= 1 else (0, 0))
-                M[np.unravel_index(index[0].ravel(), M.shape, "F")] = np.ravel(value, "F")
-                return M
-            rows, columns = (positions.ravel() for positions in index)
-            M = self._grown(M, (rows.max(), columns.max()))
-            is_vector = 1 in (len(rows), len(columns)) and np.size(value) == len(rows) * len(columns)
-            if not is_vector and np.size(value) != 1 and np.shape(value) != (len(rows), len(columns)):
-                raise IndexError
-            M[np.ix_(rows, columns)] = np.reshape(value, (len(rows), len(columns))) if is_vector else value
-        except (IndexError, ValueError) as error:
-            if isinstance(error, ObserverError):
-                raise
-            raise ValueError(f"a {size_text(value)} value does not fit that part of the matrix") from None
-        return M
-
-    def _grown(self, M: Any, last: tuple[int, int]) -> Any:
-        """MATLAB pads a matrix with zeros up to an entry that is set."""
-        missing = [max(int(position) + 1 - size, 0) for position, size in zip(last, M.shape, strict=True)]
-        if not any(missing) or self.shares_arrays:
-            return M
-        self.algebra.spend((len(M) + missing[0]) * (M.shape[1] + missing[1]))
-        return np.pad(M, [(0, count) for count in missing], constant_values=0.0)

@@ -20,7 +20,9 @@ _SIGNS = {
         re.M,
     ),
     "julia": re.compile(
-        r"^using [A-Z]|^julia> |[0-9]im\b|\b(?:Matrix|Vector|Array)\{|\b(?:Float64|Int64|ComplexF64)\[", re.M
+        r"^using [A-Z]|^julia> |[0-9]im\b|\b(?:Matrix|Vector|Array)\{|\b(?:Float64|Int64|ComplexF64)\["
+        r"|[0-9] // [0-9][-+*/0-9 ,im]{0,200}[;\]]",  # SymPy's julia_code; not a comment, since its row goes on
+        re.M,
     ),
     "mathematica": re.compile(
         r"\{\s*\{|\{[^{}]*\bPi\b|\b(?:(?:Sqrt|Exp|Sin|Cos|Log|\w+Matrix|Out)\[(?![0-9]+\]:))|[0-9.]\*\^|[0-9.]`[0-9.]*[,}]|\\\["
@@ -34,11 +36,17 @@ class Style:
     dialect: str = "any"  # or matlab, python, julia, mathematica, latex
     has_matrix_class: bool = False  # np.matrix or SymPy, where * between matrices is not entry by entry
     is_sympy: bool = False
+    is_script: bool = False
     comma: str = ""  # what a comma between digits is: a separator (""), "decimal" or "thousands"
     is_wrapped: bool = False  # a line break within brackets is a blank, as in a long NumPy vector
     has_loose_signs: bool = False  # "− 4" starts an entry, as in text from a PDF
     is_list: bool = False  # rows do not matter, as for poles
     joins_imaginary: bool = True  # "-3. +2.j" is one entry, as NumPy prints it
+
+    @property
+    def shares_arrays(self) -> bool:
+        """After B = A, a change to B is one to A."""
+        return self.dialect in ("python", "julia")
 
 
 def _without_numbers(code: str) -> str:
@@ -48,7 +56,7 @@ def _without_numbers(code: str) -> str:
 
 def detected(text: str, dialect: str = "", is_script: bool = False) -> Style:
     code = _without_numbers(_COMMENT.sub("", text) if "%" in text or "#" in text else text)
-    if not dialect and re.search(r"[A-Za-z\\{$*]", code):
+    if not dialect and re.search(r"[A-Za-z\\{$*]|//", code):
         dialect = next((name for name, sign in _SIGNS.items() if sign.search(code)), "")
     if is_script and dialect == "latex" and "matrix}" not in code and "{array}" not in code:
         dialect = ""  # only the labels of a plot
@@ -57,8 +65,7 @@ def detected(text: str, dialect: str = "", is_script: bool = False) -> Style:
     if is_script and not dialect and _MATLAB_SCRIPT.search(text[:_LONG]):
         dialect = "matlab"
     if dialect != "python":
-        return Style(dialect or "any", joins_imaginary=dialect not in ("matlab", "julia"))
+        return Style(dialect or "any", is_script=is_script, joins_imaginary=dialect not in ("matlab", "julia"))
     has_matrix_class = bool(re.search(r"\b(?:[Mm]atrix|b?mat|asmatrix|sympy)\b", code))
-    return Style(
-        dialect, has_matrix_class, is_sympy=has_matrix_class and not re.search(r"\b(?:np|numpy|array)\b", code)
-    )
+    is_sympy = has_matrix_class and not re.search(r"\b(?:np|numpy|array)\b", code)
+    return Style(dialect, has_matrix_class, is_sympy, is_script)

@@ -64,7 +64,7 @@ def _value(record: _Record, records: Iterator[_Record], allowance: Allowance) ->
             member = next(records)
             members[member.name] = _value(member, records, allowance)
         return _container(record.kind, members)
-    if not record.kind.endswith(_NUMERIC) or record.kind == "permutation matrix":
+    if not record.kind.endswith(_NUMERIC):
         return Unread("is not numeric" if "string" in record.kind else f"is an Octave {record.kind[:40]}")
     try:
         return _array(record, allowance)
@@ -82,6 +82,8 @@ def _container(kind: str, members: dict[str, Any]) -> Any:
 
 
 def _shape(record: _Record) -> list[int]:
+    if record.kind == "permutation matrix":
+        return [int(record.attributes.get("size", 0))] * 2
     if "ndims" in record.attributes:
         count = int(record.attributes["ndims"])
         return [int(size) for size in record.data.split(maxsplit=count)[:count]]
@@ -102,6 +104,9 @@ def _array(record: _Record, allowance: Allowance) -> Any:
         base, limit, step = numbers[:3]
         count = max(math.floor((limit - base) / step * (1 + 1e-14)) + 1, 0)  # the limit is met only to round-off
         return allowance.take_entries([count]) or base + step * np.arange(count)[None]
+    if record.kind == "permutation matrix":
+        rows = np.eye(shape[0])[numbers.astype(int).reshape(shape[0]) - 1]
+        return rows.T if record.attributes.get("orient") == "c" else rows
     if "sparse" in record.kind:
         rows, columns, entries = numbers.reshape(int(record.attributes["nnz"]), 3).T
         return sparse.csc_array((entries, (rows.astype(int) - 1, columns.astype(int) - 1)), shape)
