@@ -110,6 +110,8 @@ def _no_plant(name: str, workspace: Workspace) -> ObserverError:
     for key, value in values.items():
         if isinstance(value, Unread) and leaf(key) in ("A", "C"):
             return ObserverError(name, f"{key} {value.reason}")
+        if key in ("A", "C") and not getattr(value, "size", 1):
+            return ObserverError(name, f"{key} is empty")
     for key, value in values.items():
         if isinstance(value, Unread) and value.is_model:
             advice = f"save the matrices of [A, B, C, D, Ts] = ssdata({key})"

@@ -116,6 +116,7 @@ def test_a_script_fills_the_plant_pasted_opened_or_in_a_scenario(suffix, text, t
 @pytest.mark.parametrize(
     "text",
     [
+        'A = eye(2); B = [0; 0.5]; C = [1 0];\naddpath("C:\\rig\\"); ...\nA ...\n = [0 1; -4 -0.4];',
         "A=[0 1;-4 -.4],B=[0;.5],C=[1 0]",
         "A = [[0, 1], [-4, -0.4]]\nB = [[0], [0.5]]\nC = [[1, 0]]",
         "M = 2; K = 8; D = 0.8; A = [zeros(1) eye(1); -M\\K -inv(M)*D]; B = [0; 1/M]; C = [1 zeros(1, size(A, 1) - 1)]",
@@ -320,6 +321,9 @@ def test_the_summary_tells_what_was_used_and_what_was_not_evaluated():
         ("import numpy as np\nwhile True:\n    x = 1\n    A *= 2", "A is set in a loop"),
         ("import numpy as np\nA = np.matrix(A) * A", "ambiguous"),
         ("using LinearAlgebra\nlmul!(A, 2)", "A is changed by a call"),
+        ("import numpy as np\nm = 1\nfor i, m in enumerate(ms):\n    f(m)\nA = A / m", "m, which is set in a loop"),
+        ("plot(t, y\nA = 2*A;", "bracket that opens at line 2 is never closed"),
+        ("A = []", "A is empty"),
         ("A[1, 1] = 5", "from 0 .* or from 1"),
         ("sys = ss(2*A, B, C, 0)", "several models"),
     ],

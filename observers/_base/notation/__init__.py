@@ -17,5 +17,6 @@ Each module uses only those above it:
     sessions    prompts, and the displays between them
     statements  where a statement ends, and whether it surely runs
     parts       assignments to a part of a matrix
-    script      assignments
+    variables   what a script has set so far
+    script      assignments and commands
 """

@@ -13,13 +13,14 @@ import numpy as np
 from observers._base import limits
 from observers._base.errors import ObserverError, quote
 from observers._base.notation import parts, sessions
-from observers._base.notation.algebra import Algebra, Listed
+from observers._base.notation.algebra import Algebra
 from observers._base.notation.grammar import PATH, STRING, Reader
 from observers._base.notation.readings import Source
 from observers._base.notation.scalars import MOST_TOKENS
 from observers._base.notation.statements import Statement, statements
 from observers._base.notation.style import Style
-from observers._base.notation.systems import Struct, model_field
+from observers._base.notation.systems import Struct
+from observers._base.notation.variables import Variables
 from observers._base.workspace import Unread, Workspace, at_line
 
 MOST_STATEMENTS = 5 * limits.COLUMNS
@@ -34,6 +35,7 @@ _CLEARS_ALL = re.compile(r"clear(?:vars)?(?: +-?all)?\s*(?:[%#].*)?$")
 _CHANGES_ALL = re.compile(rf"(?:eval|evalin|assignin|exec)\(|{_CLEARS_ALL.pattern}")
 _FRAGMENT = re.compile(r"[-+*/.0-9−\[]")  # as of a value that goes on in the next line, or after a decimal comma
 _DECLARATION = re.compile(r"^(?:const|global|local) +|(?<=\w) *::? *[A-Za-z][\w.{}]*$")
+_LOOP = re.compile(r"for ([\w, ()]{1,200}?) in ")
 _SYMBOLS = re.compile(r"syms +(.*)")
 # Calls that change their argument, or the object that they are called on.
 _CHANGES = re.compile(
@@ -47,9 +49,6 @@ _ANALYSIS = re.compile(r"\s*(?:\w+\.){0,3}(?:eig\w*|poles?|d?lq[re]|i?[cd]are|sv
 _NAMELESS = re.compile(rf"(?:\w+\.)*(?:{MAKES_MODEL.pattern}|array\()|\[")
 _MODEL_DISPLAY = re.compile(r"<StateSpace>: |Discrete-time .{0,40}model")
 _SEVERAL = re.compile(rf"[\[(]?\s*(?:{PATH.pattern}|~)(?:[\s,]+(?:{PATH.pattern}|~))+\s*[\])]?")
-_PYTHON_WORDS = {"True": 1.0, "None": None}  # as sample times
-# A display has five digits or more, relative to its largest entry.
-_DISPLAY_PRECISION = 1e-4
 
 
 def workspace(field: str, text: str, style: Style, names: Mapping[str, Any]) -> Workspace:
@@ -68,17 +67,12 @@ def workspace(field: str, text: str, style: Style, names: Mapping[str, Any]) -> 
     return script.found
 
 
-class _Script:
+class _Script(Variables):
     def __init__(self, field: str, style: Style, names: Mapping[str, Any]) -> None:
-        self.field = field
-        self.style = style
-        self.found = Workspace()
-        self.given = {**_PYTHON_WORDS, **names}
-        self.names = dict(self.given)
+        super().__init__(field, style, names)
         self.algebra = Algebra(field, style)
         self.statements = 0
         self.tokens = 0
-        self.latest = ""  # the variable that the statement before this one set
 
     def count(self, tokens: int = 0) -> None:
         self.statements += 1
@@ -97,6 +91,9 @@ class _Script:
 
     def follow(self, statement: Statement, is_echo: bool) -> None:
         self.count()
+        if loop := _LOOP.match(statement.text):
+            for name in PATH.findall(loop[1]):
+                self.forget(name, Unread(f"is set in a loop or a branch, at line {statement.line}"))
         if not statement.equals:
             self._command(statement)
         elif statement.is_conditional:
@@ -113,18 +110,17 @@ class _Script:
         self.latest = ""
         if latest and _FRAGMENT.match(text):
             advice = "use brackets and decimal points"
-            self._forget(latest, Unread(f"may go on in {quote(text)} at line {statement.line}; {advice}"))
+            self.forget(latest, Unread(f"may go on in {quote(text)} at line {statement.line}; {advice}"))
         elif _CLEARS_ALL.match(text) and not statement.is_conditional:
-            self.found = Workspace(skipped=self.found.skipped)
-            self.names = dict(self.given)
+            self.clear()
         elif _CHANGES_ALL.match(text):
             for name in list(self.found.values):
                 self.found.values[name] = self.names[name] = Unread(f"has no known value after line {statement.line}")
         elif changed := _CHANGES.match(text[:500]):
-            self._forget(changed[changed.lastindex or 0], Unread(f"is changed by a call at line {statement.line}"))
+            self.forget(changed[changed.lastindex or 0], Unread(f"is changed by a call at line {statement.line}"))
         elif listed := _CLEARS.match(text) or _SYMBOLS.match(text):
             for name in PATH.findall(re.split("[%#]", listed[1])[0]):
-                self._forget(name, Unread(f"has no value after line {statement.line}"))
+                self.forget(name, Unread(f"has no value after line {statement.line}"))
         elif _NAMELESS.match(text):
             self.follow(Statement(f"ans = {text}", statement.line, (4,), statement.is_conditional), False)
             return
@@ -140,32 +136,16 @@ class _Script:
 
     def _give_up(self, statement: Statement, reason: str) -> None:
         self._skip(statement)
-        targets = statement.text[: statement.equals[-1]]
+        targets = "=".join(statement.targets)
         targets = re.sub(r"(?<=[\w\])])(?:\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\})", "", targets)
         if statement.is_conditional and re.match(r"(?:if|elif|elseif|else|while|for)\b", targets):
             targets = re.split(r"[:\s]+", targets.rstrip("+-*/ "))[-1]  # the condition changes nothing
         is_model = bool(_MODEL_CALL.search(statement.text))
-        is_analysis = bool(_ANALYSIS.match(statement.text, statement.equals[-1] + 1))
-        for name in map(self._spelled, PATH.findall(targets)):
+        is_analysis = bool(_ANALYSIS.match(statement.value))
+        for name in map(self.spelled, PATH.findall(targets)):
             old = self.names.get(name)
             loses_numbers = isinstance(old, np.ndarray | float) and np.any(old)
-            self._forget(name, Unread(reason, is_model, is_analysis and not loses_numbers))
-
-    def _spelled(self, name: str) -> str:
-        owner, _, key = name.rpartition(".")
-        return f"{owner}.{model_field(key)}" if isinstance(self.names.get(owner), Struct) else name
-
-    def _forget(self, name: str, unread: Unread) -> None:
-        old = self.names.get(name)
-        if isinstance(old, Struct):
-            unread = Unread(unread.reason, is_model=True)
-        # A field that is set on a matrix, as in A.shape = ..., changes the matrix.
-        owner = name.rpartition(".")[0]
-        for other, value in list(self.found.values.items()):
-            is_shared = self.style.shares_arrays and isinstance(old, np.ndarray) and isinstance(value, np.ndarray)
-            if other == owner or (is_shared and np.may_share_memory(old, value)):
-                self.found.values[other] = self.names[other] = unread
-        self._store(name, unread)
+            self.forget(name, Unread(reason, is_model, is_analysis and not loses_numbers))
 
     def _reader(self, text: str) -> Reader:
         reader = Reader(self.field, text, self.style, self.names)
@@ -173,25 +153,23 @@ class _Script:
         return reader
 
     def _assignment(self, statement: Statement, is_echo: bool) -> None:
-        text = statement.text
-        bounds = (-1, *statement.equals)
-        targets = [text[start + 1 : end].strip() for start, end in zip(bounds, statement.equals, strict=False)]
+        targets = statement.targets
         self.algebra.period = 0.0
-        value, used = self._value(text[bounds[-1] + 1 :], is_several=bool(_SEVERAL.fullmatch(targets[0])))
+        value, used = self._value(statement.value, is_several=bool(_SEVERAL.fullmatch(targets[0])))
         if self.algebra.period and not isinstance(value, Struct):  # sampled matrices must not lose their sample time
             used.add(at_line("dt", statement.line))
             self.found.values[at_line("dt", statement.line)] = self.algebra.period
         for target in targets:
             target = _DECLARATION.sub("", target)
             if PATH.fullmatch(target):
-                self.assign(self._spelled(target), value, statement.line, used, is_echo)
+                self.assign(self.spelled(target), value, statement.line, used, is_echo)
             elif _SEVERAL.fullmatch(target):
                 self._unpack(re.findall(r"[^\s,\[\]()]+", target), value, statement.line, used)
             else:
                 self._change(target, value, used)
 
     def _value(self, text: str, is_several: bool) -> tuple[Any, set[str]]:
-        if (name := text.strip()) not in self.names and (fields := self._fields(name)):
+        if (name := text.strip()) not in self.names and (fields := self.fields(name)):
             return Struct(fields), {f"{name}.{key}" for key in fields}
         reader = self._reader(text)
         try:
@@ -206,11 +184,6 @@ class _Script:
             self.tokens += reader.scanner.count
         return tuple(items) if len(items) > 1 else items[0], reader.used
 
-    def _fields(self, name: str) -> dict[str, Any]:
-        if not PATH.fullmatch(name):
-            return {}
-        return {key[len(name) + 1 :]: value for key, value in self.names.items() if key.startswith(f"{name}.")}
-
     def _unpack(self, targets: list[str], value: Any, line: int, used: set[str]) -> None:
         items = value.tolist() if isinstance(value, np.ndarray) and value.ndim == 1 else value
         if isinstance(items, tuple) and self.style.dialect != "python":  # results that are not asked for
@@ -219,69 +192,7 @@ class _Script:
             raise ObserverError(self.field, f"it does not give {len(targets)} values")
         for target, item in zip(targets, items, strict=True):
             if target not in ("~", "_"):
-                self.assign(self._spelled(target), item, line, used, False)
-
-    def assign(self, name: str, value: Any, line: int, used: set[str], is_echo: bool) -> None:
-        if is_echo and self._repeats(name, value):
-            return
-        sources = self._sources(used)
-        if name.rpartition(".")[0] in self.found.values:
-            self._forget(name, Unread(f"is changed at line {line}"))
-            return
-        if isinstance(value, Listed) and self.style.dialect != "python":
-            value = np.asarray(value)
-        if isinstance(value, Struct):
-            self._assign_fields(name, value)
-            return
-        self.found.sources[name] = sources
-        self._retire(name)
-        self._store(name, value)
-        self.latest = name
-        self.found.lines.setdefault(name, []).append(line)
-
-    def _assign_fields(self, name: str, struct: Struct) -> None:
-        self._store(name, None)
-        for key, member in struct.fields.items():
-            self._store(f"{name}.{key}", member)
-            is_timed = struct.is_model and key in ("A", "B")
-            self.found.sources[f"{name}.{key}"] = {f"{name}.dt"} if is_timed else set()
-        if struct.is_model:
-            self.names[name] = struct
-
-    def _retire(self, name: str) -> None:
-        """What was computed from the old value of ``name``, say a capacitance C, does not depend on its new one."""
-        if name not in self.found.lines:
-            return
-        earlier = at_line(name, self.found.lines[name][-1])
-        old = self.names.get(name)
-        for sources in self.found.sources.values():
-            if name in sources:
-                sources.remove(name)
-                sources.add(earlier)
-                if isinstance(old, float):
-                    self.found.values[earlier] = old
-
-    def _repeats(self, name: str, shown: Any) -> bool:
-        """Whether a display only shows, with fewer digits, what is known already."""
-        known = self.names.get(name)
-        if not isinstance(known, np.ndarray | float) or isinstance(shown, Unread):
-            return isinstance(shown, Unread) and bool(name in self.found.values or self._fields(name))
-        if np.size(known) != np.size(shown) or object in (np.asarray(known).dtype, np.asarray(shown).dtype):
-            return False
-        allowed = _DISPLAY_PRECISION * max(np.abs(known).max(initial=0), 1)
-        return bool(np.abs(np.ravel(known) - np.ravel(shown)).max(initial=0) <= allowed)
-
-    def _sources(self, used: set[str]) -> set[str]:
-        return used.union(*(self.found.sources.get(name, ()) for name in used))
-
-    def _store(self, name: str, value: Any) -> None:
-        """The newest variable comes last, and replaces the fields of a struct of its name. None leaves no variable."""
-        for old in (name, *(f"{name}.{key}" for key in self._fields(name))):
-            self.found.values.pop(old, None)
-            self.names.pop(old, None)
-        if value is not None:
-            limits.require(self.field, "the number of variables", len(self.names), limits.COLUMNS)
-            self.found.values[name] = self.names[name] = value
+                self.assign(self.spelled(target), item, line, used, False)
 
     def _change(self, target: str, value: Any, used: set[str]) -> None:
         """An assignment to a part, or one such as ``A *= 2``."""
@@ -291,7 +202,7 @@ class _Script:
         with reader.locating():
             if not path:
                 raise reader.refuse("it has several results")
-            name = self._spelled(path[0])
+            name = self.spelled(path[0])
             whole = self.names.get(name, np.zeros((0, 0)) if self.style.dialect in ("any", "matlab") else None)
             if isinstance(whole, Unread) or whole is None:
                 raise reader.refuse(f"{name} {whole.reason[:300] if whole else 'is not defined'}")
@@ -307,5 +218,5 @@ class _Script:
                 sign = sign[1:] if sign in (".+", ".-") else sign
                 value = self.algebra.apply(sign, reader.part(part, index) if index else whole, value)
             changed = parts.replaced(self.algebra, part, index, value)
-        self.found.sources[name] = self._sources(used | reader.used | {name}) - {name}
-        self._store(name, changed if part is whole else whole)
+        self.found.sources[name] = self.sources(used | reader.used | {name}) - {name}
+        self.store(name, changed if part is whole else whole)

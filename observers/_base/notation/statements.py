@@ -6,15 +6,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from observers._base import limits
+from observers._base.errors import ObserverError
 
 _MOST_MARKS = limits.STATES**2  # brackets, comments, strings and ends of statements
 
 _BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]\{[ \t]*$(?s:.*?)(?:^[ \t]*[%#]\}[ \t]*$|\Z)|#=(?!=)(?s:.*?)(?:=#|\Z)", re.M)
 _STRING = (
-    r'''"""(?s:.*?)(?:"""|\Z)|"(?:[^"\\\n]|\\.)*+"?|(?<![\w)\]}.'’])(?:\'\'\'(?s:.*?)(?:\'\'\'|\Z)|'(?:[^'\n]|'')*+')'''
+    r'"""(?s:.*?)(?:"""|\Z)|"(?:[^"\\\n]|\\.){0,500}+"'
+    r'|"[^"\n]*+"?'  # MATLAB has no escapes, and a path may end with a backslash
+    r"|(?<![\w)\]}.'’])(?:'''(?s:.*?)(?:'''|\Z)|'(?:[^'\n]|'')*+')"
 )
+_LATER_ASSIGNMENT = re.compile(r"\n[^\n=]*+=")
 _COMMENTS = {"python": r"#.*|\\\n", "julia": r"#.*", "mathematica": r"\(\*[^*]{0,2000}\*\)"}
 _MATLAB_COMMENTS = r"[%#].*|(?<![0-9])//.*|\.\.\..*\n?|\\\n"
+_CONTINUATION = re.compile(r"\.\.\..*\n|\\\n")
 _OPENS = re.compile(
     r"(?:if|for|parfor|while|switch|try|unwind_protect|function|let|begin|macro|struct|mutable struct)\b(?!\s*=|\(')"
 )
@@ -29,6 +34,17 @@ class Statement:
     line: int
     equals: tuple[int, ...]  # where its assignment signs are
     is_conditional: bool = False  # in a branch or a loop, or the head of one
+
+    @property
+    def targets(self) -> list[str]:
+        """What stands before each assignment sign."""
+        starts = (0, *(sign + 1 for sign in self.equals))
+        pieces = (self.text[start:end] for start, end in zip(starts, self.equals, strict=False))
+        return [_CONTINUATION.sub(" ", piece).strip() for piece in pieces]
+
+    @property
+    def value(self) -> str:
+        return self.text[self.equals[-1] + 1 :]
 
 
 def statements(field: str, code: str, dialect: str, first_line: int = 1) -> Iterator[Statement]:
@@ -60,6 +76,8 @@ def _split(field: str, code: str, dialect: str, line: int) -> Iterator[tuple[Sta
         sign = mark[0] if mark else ""
         end = mark.start() if mark else len(code)
         position = mark.end() if mark and sign else len(code) + 1
+        if not mark and _LATER_ASSIGNMENT.search(code, start):
+            raise ObserverError(field, f"a bracket that opens at line {line} is never closed")
         if sign in ("[", "(", "{"):
             depth += 1
         elif sign in ("]", ")", "}"):
