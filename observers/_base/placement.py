@@ -190,12 +190,19 @@ def _attempts(part: _Observable, poles: Array) -> Iterator[Array]:
 def _estimates(F: Array, G: Array, poles: Array) -> Iterator[Array]:
     """Solutions of the dual problem in doubles, best conditioned first."""
     several = G.shape[1] > 1
-    if several and len(F) <= _ROBUST_FIRST and (K := eigenvectors.robust(F, G, poles)) is not None:
+    # At a repeated pole SciPy's iteration starts from parallel vectors, and round-off decides where it goes.
+    robust_first = len(F) <= _ROBUST_FIRST and len(set(poles)) == len(poles)
+    if several and robust_first and (K := eigenvectors.robust(F, G, poles)) is not None:
         yield K
     K = eigenvectors.deflate(F, G, poles)
     yield K
     if np.isfinite(K).all():
         yield K + eigenvectors.deflate(F - G @ K, G, poles)
     yield eigenvectors.deflate(F, G, poles[::-1])
-    if several and _ROBUST_FIRST < len(F) <= _ROBUST_AT_ALL and (K := eigenvectors.robust(F, G, poles)) is not None:
+    if (
+        several
+        and not robust_first
+        and len(F) <= _ROBUST_AT_ALL
+        and (K := eigenvectors.robust(F, G, poles)) is not None
+    ):
         yield K

@@ -74,7 +74,7 @@ def test_placement_is_the_same_in_any_units(random, kind, n, p, discrete):
     A, C = oracles.ugly_plant(random, kind, n, p, discrete)
     units = oracles.Units.drawn(random, n, p, discrete)
     poles = -(10 ** random.uniform(0, 1.5, n)) + 0j
-    poles[:2] = poles[0] * np.array([1 + 1j, 1 - 1j])
+    poles[:2] = poles[0] * (1 + np.array([1j, -1j]) * random.integers(2))
     poles = np.exp(0.05 * poles) if discrete else poles
     plain = luenberger.place(A, C, poles, dt=float(discrete))
     A, C = units.pair(A, C)
