@@ -16,6 +16,7 @@ from observers.descriptor import _lmi, _riccati_route, _wide
 from observers.descriptor._error import ErrorMap
 from observers.descriptor._family import Injection
 from observers.descriptor._judging import TYPED, Design, Found, judged, rate_check, show_norm
+from observers.descriptor._pencil import unmoved
 from observers.descriptor._plant import Gains, Plant, Units, faintest
 
 SOLVERS = ("riccati", "lmi")
@@ -23,6 +24,7 @@ _USABLE = 1e-4  # of the state: a gain whose rounding leaves more in the error g
 _SAME_NORM = 1e-7  # the share of the norm that a nonsingular T may cost
 _REACHED = 1e-6  # the share by which a norm may exceed the optimum and end the search
 _OPTIMAL = 1e-3  # the share by which a norm may exceed the optimum and still be called that
+_MODERATE = 0.9  # the fastest decay rate that stands in for an H2 optimum out of reach
 _FAINT = 0.1  # of the faintest noise, weighted least: what those shares are taken of when the optimum is zero
 
 
@@ -32,7 +34,7 @@ class _Candidate:
     def __init__(self, problem: Injection, G: Array, edge: float = 1.0) -> None:
         self.problem = problem
         self.G = G
-        self.error = ErrorMap(problem.plant, problem.gains(G), edge)
+        self.error = ErrorMap(problem.plant, problem.gains(G), edge, _wide.AT_NEED)
 
     @property
     def usable(self) -> bool:
@@ -42,7 +44,7 @@ class _Candidate:
 
     def with_nonsingular_T(self, acceptable: Callable[[ErrorMap], bool], largest: float = 1.0) -> ErrorMap:
         nearby = _candidates(self.problem, self.problem.nudges(self.G, largest), self.error.edge, acceptable)
-        return next((near for near in nearby if near.usable), self).error
+        return next((near for near in nearby if near.usable), self).error.settled()
 
 
 def _candidates(
@@ -97,13 +99,8 @@ def for_decay(plant: Plant, rate: float, solver: str) -> Found:
     problem = Injection.free(replace(plant, units=Units.of(plant.E, plant.A, Term(plant.C, "outputs", "states"))))
     _require_detectable(problem)
     fixed = problem.hidden().fixed
-    if rate <= (best := np.abs(fixed).max(initial=0)):
-        slow = show_all(fixed[np.abs(fixed) >= rate])
-        raise ObserverError(
-            "rate",
-            f"{rate:g} is infeasible: no gain moves the unobservable eigenvalue {slow}, "
-            f"so the best attainable rate is just above {best:.6g}",
-        )
+    if rate <= np.abs(fixed).max(initial=0):
+        raise ObserverError("rate", f"{rate:.15g} is infeasible: no gain moves the unobservable {unmoved(fixed)}")
 
     def gains(target: float) -> Iterable[Array | None]:
         if solver == "lmi":
@@ -121,7 +118,7 @@ def for_decay(plant: Plant, rate: float, solver: str) -> Found:
             break
     if not tried:
         raise _nothing_found(solver)
-    error = _best(tried, lambda error: error.built_radius).error
+    error = _best(tried, lambda error: error.built_radius).error.settled()
     return Found(error, rate_check(error, rate, solver), rate)
 
 
@@ -152,6 +149,12 @@ def _riccati_h2(problem: Injection, Cs: Array) -> Iterator[tuple[Array, float]]:
         yield np.hstack([np.zeros((len(G), skipped)), G]), least
 
 
+def _decay_ladder(problem: Injection) -> Iterator[Array]:
+    """Gains for ever slower rates. Where the optimum's poles are too near 1 for doubles, one of these may serve."""
+    for target in _riccati_route.targets(_MODERATE):
+        yield from _riccati_route.decay_gains(problem.F, problem.H, problem.even_noise(), target)
+
+
 def for_h2(plant: Plant, T: Any, R: Any, solver: str) -> Found:
     _require_solver(solver)
     problem = _h2_problem(plant, T, R)
@@ -161,7 +164,7 @@ def for_h2(plant: Plant, T: Any, R: Any, solver: str) -> Found:
     noise = problem.noise()
     by_lmi = list(_lmi.h2_gains(problem.F, problem.H, *noise, Cs)) if solver == "lmi" else []
     solutions = _riccati_h2(problem, Cs)
-    first, least = next(solutions, (None, np.inf))
+    first, least = next(solutions, (None, np.nan))
     gains = by_lmi[::-1] if solver == "lmi" else chain([first], (G for G, _ in solutions))
     measure = least + _FAINT * faintest(Cs) * faintest(np.vstack(noise))
     tried = []
@@ -171,6 +174,8 @@ def for_h2(plant: Plant, T: Any, R: Any, solver: str) -> Found:
             break
     else:
         _require_detectable(problem)
+        if solver != "lmi" and len(plant.A) <= _wide.AT_NEED:
+            tried += _candidates(problem, _decay_ladder(problem))
         if not tried:
             raise _nothing_found(solver)
         chosen = _best(tried, lambda error: error.h2_norm)
@@ -182,7 +187,7 @@ def for_h2(plant: Plant, T: Any, R: Any, solver: str) -> Found:
 
 def _optimality(norm: float, least: float, allowance: float, solver: str) -> Check:
     if np.isnan(least):
-        doubt = "the noises and weights differ too much in size to show that it is the least in double precision"
+        doubt = "double precision cannot show that it is the least"
         return Check("H2 optimal", "undecided", f"The error converges, with H2 norm {show_norm(norm)}, but {doubt}.")
     cause = "try the riccati solver" if solver == "lmi" else "its gains are too large for double precision"
     return decide(

@@ -13,25 +13,31 @@ from observers._base.arrays import Array
 from observers._base.precise import exact
 from observers.descriptor import _riccati_route, _wide
 from observers.descriptor._plant import Gains, Plant, faintest
+from observers.descriptor._riccati_route import NUDGE, STEADY
 
 _ROUND_OFF = 1e-12  # of its terms: a miss of T E + R C = I that no gains in doubles can be sure to avoid
 _NEGLIGIBLE = 1e-6  # of the state: the error that such a miss may cause without a word
 _SMALL = 1e-3  # and the error it may cause and still count as round-off
-_NUDGE = 1e-14  # some tens of roundings
-_CLEAR = 0.1  # of its distance from the edge: how far that nudge may move the spectral radius
-_STEADY = 1e-5  # how far that nudge may move a norm for doubles to be believed
+_CLEAR = 0.1  # of its distance from the edge: how far a nudge may move the spectral radius
+_VERIFIED_STATES = 64  # up to which fractions judge one gain in a second or two
 
 
 class ErrorMap:
     """In fractions for a small plant, and for a larger one where doubles are not steady.
 
-    ``edge`` is the radius that matters: a decay rate, or 1. ``reliable`` is False if neither way is open.
+    ``edge`` is the radius that matters: a decay rate, or 1. ``reliable`` is False if doubles are not steady and the
+    plant has more than ``exact_states``.
     """
 
-    def __init__(self, plant: Plant, gains: Gains, edge: float = 1.0) -> None:
+    def __init__(self, plant: Plant, gains: Gains, edge: float = 1.0, exact_states: int = _VERIFIED_STATES) -> None:
         self.plant = plant
         self.gains = gains
         self.edge = edge
+        self._exact_states = exact_states
+
+    def settled(self) -> "ErrorMap":
+        """The gain that a search ends on is worth more time than those it passed over."""
+        return self if self.reliable else ErrorMap(self.plant, self.gains, self.edge)
 
     @cached_property
     def _doubtful(self) -> bool:
@@ -39,7 +45,7 @@ class ErrorMap:
 
     @property
     def _in_fractions(self) -> bool:
-        return len(self.plant.A) <= _wide.AT_NEED and self._doubtful
+        return len(self.plant.A) <= self._exact_states and self._doubtful
 
     @property
     def reliable(self) -> bool:
@@ -49,7 +55,7 @@ class ErrorMap:
         """M in natural units, from the gains or from nudged ones."""
         T, _, L = self.gains
         if pattern is not None:
-            T, L = precise.nudged(T, _NUDGE, pattern), precise.nudged(L, _NUDGE, pattern + 1)
+            T, L = precise.nudged(T, NUDGE, pattern), precise.nudged(L, NUDGE, pattern + 1)
         return self.plant.units.state_map(T @ self.plant.A - L @ self.plant.C)
 
     def _steady_in_doubles(self) -> bool:
@@ -61,12 +67,12 @@ class ErrorMap:
             return True
         unit = np.eye(len(maps[0]))
         first, second = (_riccati_route.h2_norm(M, unit, unit) for M in maps)
-        if not abs(first - second) <= _STEADY * first:
+        if not abs(first - second) <= STEADY * first:
             return False
         noise, weights = self._weighting()
         first, second = (_riccati_route.h2_norm(M * self.edge, noise, weights) for M in maps)
         nothing = faintest(weights) * faintest(self.plant.units.forcing(self.plant.Bw))  # measures a norm of zero
-        return abs(first - second) <= _STEADY * (first + nothing)
+        return abs(first - second) <= STEADY * (first + nothing)
 
     def _weighting(self) -> tuple[Array, Array]:
         """T Bw and Cs in natural units."""
@@ -192,7 +198,7 @@ class ErrorMap:
     def leak(self) -> Array:
         """I - T E - R C, or zero where that is round-off and stays small in the error."""
         if not self.only_rounded:
-            return np.where(np.abs(self._miss) <= _NUDGE * self._terms, 0.0, self._miss)
+            return np.where(np.abs(self._miss) <= NUDGE * self._terms, 0.0, self._miss)
         if self.stable and not self.leaked_share <= _SMALL:
             return self._miss
         return np.zeros_like(self._miss)

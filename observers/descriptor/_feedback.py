@@ -1,6 +1,7 @@
 """A state-feedback gain that makes the plant admissible, for Assumption 3 and Theorem 3."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from observers._base.checks import Check, decide, show_all
 from observers._base.errors import ObserverError, guarded
 from observers._base.scaling import Term, natural_units
 from observers.descriptor import _riccati_route
-from observers.descriptor._pencil import decompose, fed_back, show_radius, split
+from observers.descriptor._pencil import decompose, fed_back, show_radius, split, unmoved
 from observers.descriptor._plant import Units
 from observers.descriptor._ranks import blurred, product, reduce
 
@@ -62,25 +63,23 @@ def _regulation(E: Array, A: Array, B: Array) -> _Regulation:
     return _Regulation(K, causal._coordinates[:order], causal._J.T, reach.T, found["u"][:, None] / found["x"])
 
 
-def designed(E: Array, A: Array, B: Array, rate: float) -> tuple[Array, Check]:
-    """The gain, and whether it reaches the rate."""
+def designed(
+    E: Array, A: Array, B: Array, rate: float, bearable: Callable[[Array], bool] = lambda _: True
+) -> tuple[Array, Check]:
+    """A gain that is ``bearable``, and whether it reaches the rate."""
     problem = _regulation(E, A, B)
     m, order = problem.H.shape
     if (parts := problem.unreached()) is None:
         return problem.K * problem.units, _rate_check(0.0, rate)
     if (stuck := np.union1d(parts.fixed[np.abs(parts.fixed) >= rate], parts.unstable(True))).size:
-        raise ObserverError(
-            "K_rate",
-            f"no input moves the eigenvalue {show_all(stuck)}, "
-            f"so the best attainable rate is just above {np.abs(stuck).max():.6g}",
-        )
+        raise ObserverError("K_rate", f"no input moves the {unmoved(stuck)}")
     weights = np.eye(order, order + m), np.eye(m, order + m, order)
     best, least = None, np.inf
     for target in _riccati_route.targets(rate):
         for G in _riccati_route.decay_gains(problem.F, problem.H, weights, target):
             K = problem.gain(G)
             closed = decompose(E, A, B, K) if np.isfinite(K).all() else None
-            if closed is None or not closed.admissible:
+            if closed is None or not closed.admissible or not bearable(K):
                 continue
             radius = np.abs(closed.finite_eigenvalues).max(initial=0)
             if radius < rate:

@@ -52,6 +52,8 @@ def judged(found: Found, fed_back: bool = False) -> Design:
     stable = _stability(error)
     leak = [_leak_check(error, fed_back)] if error.leak.any() and error.stable else []
     goal = [found.goal] if found.goal else []
+    if not error.reliable:
+        goal = [Check(check.name, "undecided", stable.reason) for check in goal]
     norm = error.h2_norm if error.stable else np.inf
     summary = goal[0].reason if found.rate else f"The error converges, with H2 norm {show_norm(norm)}."
     if flaw := next((check for check in (identity, stable, *leak) if not check.holds), None):

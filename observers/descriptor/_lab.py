@@ -16,7 +16,7 @@ from observers._scenario.scenario import Scenario
 from observers.descriptor import _design, _feedback
 from observers.descriptor._error import ErrorMap
 from observers.descriptor._judging import Design, Found, judged
-from observers.descriptor._loop import Loop, close
+from observers.descriptor._loop import Loop, close, designed_loop
 from observers.descriptor._observer import Observer
 from observers.descriptor._pencil import pencil
 from observers.descriptor._plant import Plant
@@ -77,12 +77,13 @@ def _with_feedback(outcome: Outcome, scenario: Scenario, error: ErrorMap) -> tup
         raise ObserverError("K", "the plant has no B, so there is no input for it to act on")
     goals: list[Check] = []
     if isinstance(K, str):
-        K, reached = _feedback.designed(error.plant.E, error.plant.A, B, scenario.observer["K_rate"])
+        loop, reached = designed_loop(error, B, scenario.observer["K_rate"])
         goals.append(reached)
-    loop = close(error, B, K)
+    else:
+        loop = close(error, B, K)
     poles = loop.controller.finite_eigenvalues
     together = loop.joint.finite_eigenvalues if error.leak.any() else np.concatenate([poles, error.eigenvalues])
-    values = {**outcome.design, "K": K, "controller_eigenvalues": poles, "closed_loop_eigenvalues": together}
+    values = {**outcome.design, "K": loop.K, "controller_eigenvalues": poles, "closed_loop_eigenvalues": together}
     controller, separation = loop.checks(outcome.verdict)
     if not separation.holds:
         claim = verdict("fails", f"{separation.reason} The closed loop is not admissible.")

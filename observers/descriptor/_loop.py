@@ -1,5 +1,6 @@
 """Plant and observer under u = -K xhat. The observer reads y+, which depends on u+, so (45) solves them together."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from observers._base.arrays import Array
 from observers._base.checks import Check, decide
 from observers._base.errors import ObserverError
 from observers._base.precise import exact
+from observers.descriptor import _feedback
 from observers.descriptor._error import ErrorMap
 from observers.descriptor._pencil import EXACT_STATES, Pencil, decompose, fed_back, split, with_exact_eigenvalues
 from observers.descriptor._plant import Units
@@ -49,6 +51,18 @@ def close(error: ErrorMap, B: Array, K: Array) -> Loop:
         exact_left = _blocks(precise.identity(n), -error.exact_miss, zero, exact(E))
         joint = with_exact_eigenvalues(joint, exact_left, _blocks(error.exact_M, zero, push, exact(A) - push))
     return Loop(K, controller, joint)
+
+
+def designed_loop(error: ErrorMap, B: Array, rate: float) -> tuple[Loop, Check]:
+    """A large K magnifies what T E + R C misses of I. If that upsets the loop, a slower K is looked for."""
+    E, A = error.plant.E, error.plant.A
+    K, reached = _feedback.designed(E, A, B, rate)
+    loop = close(error, B, K)
+    if error.stable and not loop.joint.admissible:
+        with suppress(ObserverError):
+            K, reached = _feedback.designed(E, A, B, rate, lambda gain: close(error, B, gain).joint.admissible)
+            loop = close(error, B, K)
+    return loop, reached
 
 
 def _blocks(a: precise.Exact, b: precise.Exact, c: precise.Exact, d: precise.Exact) -> precise.Exact:

@@ -1,6 +1,7 @@
 """The observer on measurements, and the checks of a recording: its gaps, and whether the model explains it."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from observers._base.stepping import Stepper, present
 from observers.descriptor._judging import Design
 from observers.descriptor._pencil import pencil
 from observers.descriptor._plant import Plant
-from observers.descriptor._ranks import blurred, product, reduce
+from observers.descriptor._prediction import Prediction, prediction
+from observers.descriptor._ranks import blurred, product
 
 _CANCELLED = 1e-9  # of an output's fast part: a remainder this small is round-off, whose pattern means nothing
 
@@ -22,8 +24,9 @@ _CANCELLED = 1e-9  # of an output's fast part: a remainder this small is round-o
 class Observer(Stepper):
     """The observer (15). ``step`` returns xhat[k], which uses y[k]; the first call returns ``xhat0``.
 
-    Where y[k] is missing, its prediction from the plant's own equations stands in. If the plant is not causal, the
-    states that later inputs determine are taken as zero in that prediction.
+    Where y[k] is missing, its prediction from the plant's equations stands in, as if the input then stayed as it is.
+    Where all of y[k] is missing, the estimate is also made consistent: T corrects by the algebraic equations'
+    residual, and without a sample that correction would feed on itself.
     """
 
     def __init__(self, E: Any, A: Any, C: Any, design: Design, *, B: Any = None, xhat0: Any = None) -> None:
@@ -34,16 +37,23 @@ class Observer(Stepper):
         super().__init__(n, len(self._plant.C), self._B.shape[1])
         self._xhat = arrays.start("xhat0", xhat0, n)
         self._u = np.zeros(self._B.shape[1])
-        self._from_push, self._from_input, self._guessed = _prediction(self._plant, self._B)
+
+    @cached_property
+    def _model(self) -> Prediction:
+        return prediction(self._plant, self._B)
 
     def _advance(self, y: Array, u: Array) -> Array:
         design = self._design
         if self.k:
             push = self._plant.A @ self._xhat + self._B @ self._u
+            missing = np.isnan(y)
             seen = y
-            if np.isnan(y).any():
-                seen = np.where(np.isnan(y), self._from_push @ push + self._from_input @ u, y)
+            if missing.any():
+                predicted = self._model.from_push @ push + self._model.from_input @ u
+                seen = np.where(missing, self._plant.C @ predicted, y)
             self._xhat = design.T @ push + design.R @ seen + design.L @ present(self.innovation)
+            if missing.all() and self._model.kept is not None:
+                self._xhat = self._model.kept @ self._xhat + self._model.from_input @ u
         self._u = u
         self.innovation = y - self._plant.C @ self._xhat
         return self._xhat
@@ -66,19 +76,25 @@ class Observer(Stepper):
         return probe.check(J, B, C, None, dt, replace(data, y=rest))
 
     def _gap_check(self, run: Trajectory) -> Check:
-        """e+ = (T A + R[:, missing next] (C predicted)[missing next] - L[:, present] C[present]) e."""
-        plant, design = self._plant, self._design
+        """The error's maps are those of :meth:`_advance`, one for each pair of patterns at two instants."""
+        plant, design, model = self._plant, self._design, self._model
         missing = np.isnan(run.y)
         patterns, kinds = np.unique(np.hstack([missing[:-1], missing[1:]]), axis=0, return_inverse=True)
         size = len(patterns) * len(plant.A) ** 2
         limits.require("data.y", "distinct patterns of missing sensors x states^2", size, limits.COVARIANCE_VALUES)
         now, following = np.hsplit(patterns[:, :, None], 2)
-        maps = (design.T + design.R @ (following * self._from_push)) @ plant.A - design.L @ (~now * plant.C)
+        stand_ins = following * (plant.C @ model.from_push)
+        maps = (design.T + design.R @ stand_ins) @ plant.A - design.L @ (~now * plant.C)
+        if model.kept is not None:
+            blind = following.all(axis=(1, 2))
+            maps[blind] = model.kept @ maps[blind]
         return gaps.check(plant.units.state_map(maps), kinds, run.time)
 
     def _guess_checks(self, run: Trajectory) -> list[Check]:
-        """A stand-in that the equations do not determine pushes the error by the state's own size."""
-        guesses = np.isnan(run.y[1:]) & self._guessed & self._design.R.any(axis=0)
+        """A stand-in that the equations do not determine pushes the error by as much as the input changes."""
+        missing = np.isnan(run.y[1:])
+        blind = missing.all(axis=1, keepdims=True) & self._model.anticipates
+        guesses = blind | (missing & self._model.guessed & self._design.R.any(axis=0))
         if not guesses.any():
             return []
         reason = (
@@ -86,18 +102,3 @@ class Observer(Stepper):
             f"guessed, the last at t = {run.time[1:][guesses.any(axis=1)][-1]:.6g}, and each disturbs the estimate."
         )
         return [Check("gaps predictable", "fails", reason)]
-
-
-def _prediction(plant: Plant, B: Array) -> tuple[Array, Array, Array]:
-    """y+ as maps of A x + B u and of u+, from E x+ = A x + B u and the algebraic equations at the new instant.
-
-    Also the outputs that those equations do not determine.
-    """
-    units, n = plant.units, len(plant.A)
-    E = blurred(units.dynamics(plant.E), 0)
-    algebraic = reduce(E).left_kernel
-    solved = reduce(np.concatenate([E, product(algebraic, blurred(units.dynamics(plant.A), 1))], axis=1))
-    C = blurred(plant.C * units.states, 2)
-    output = product(C, solved.inverse)[0]
-    from_input = -output[:, n:] @ algebraic[0] @ units.forcing(B)
-    return output[:, :n] / units.equations, from_input, product(C, solved.kernel)[0].any(axis=1)

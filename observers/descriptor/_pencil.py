@@ -75,7 +75,7 @@ class Pencil:
             "causal",
             self.causal,
             "The state depends on no future input.",
-            f"The pencil has index {self.index}: the state depends on inputs {self.index - 1} step(s) ahead.",
+            f"The pencil has index {self.index}: the state can depend on inputs {self.index - 1} step(s) ahead.",
         )
         return [regular, causal, self._admissibility("admissible", "The plant")]
 
@@ -92,9 +92,25 @@ class Pencil:
         )
 
 
+def unmoved(values: Array) -> str:
+    """How a refusal of a rate ends, with the digits that tell a slow mode from one that never decays."""
+    slowest = values[np.abs(values).argmax()]
+    best = abs(slowest)
+    digits = 6
+    if best < 1:
+        digits = max(digits, 3 - int(np.log10(1 - best)))
+    return f"eigenvalue {show(slowest, digits)}, so the best attainable rate is just above {best:.{digits}g}"
+
+
 def show_radius(radius: float) -> str:
     """A slow mode must not read as one that never decays."""
     return f"1 - {1 - radius:.2g}" if 0.9999 < radius < 1 else f"{radius:.4g}"
+
+
+def _extended(basis: Array, wider: Array) -> Array:
+    """A basis of the wider space that begins with the given one. In such a basis N is triangular, with exact zeros."""
+    rest = reduce(product(reduce(basis).inverse, wider)).kernel
+    return np.concatenate([basis, product(wider, rest)], axis=2)
 
 
 def _spaces(E: Array, A: Array) -> tuple[Array, Array, Array, int] | None:
@@ -115,7 +131,7 @@ def _spaces(E: Array, A: Array) -> tuple[Array, Array, Array, int] | None:
             return V, W, image.inverse, index
         before = V.shape[2]
         V = reduce(product(reduce(slow).left_kernel, A)).kernel
-        W = reduce(product(reduce(fast).left_kernel, E)).kernel
+        W = _extended(W, reduce(product(reduce(fast).left_kernel, E)).kernel)
         if V.shape[2] >= before:
             break
     return None

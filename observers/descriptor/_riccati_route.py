@@ -6,13 +6,16 @@ from contextlib import suppress
 import numpy as np
 from scipy import linalg
 
-from observers._base import arrays, placement, progress, structure
+from observers._base import arrays, placement, precise, progress, structure
 from observers._base.arrays import Array
 from observers._base.errors import quiet
 from observers.descriptor import _wide
 from observers.descriptor._plant import faintest
 
 Noise = tuple[Array, Array]  # B and D of e+ = (F - G H) e + (B - G D) w
+
+NUDGE = 1e-14  # some tens of roundings
+STEADY = 1e-5  # how far that nudge of a gain may move a norm for doubles to be believed
 
 # Exact sensors can make D D' singular, so a trace of even noise is added. These are its sizes beside the disturbance.
 _FINEST = 1e-10  # for the optimum itself
@@ -61,7 +64,7 @@ def h2_gains(F: Array, H: Array, noise: Noise, even: Noise, Cs: Array) -> Iterat
     """Gains that minimise the error's covariance, and so its H2 norm for every Cs, in the order to try them.
 
     Each comes with the least norm, which its rounding or a larger trace of noise may miss. That is NaN if the
-    plant is too large for many digits and its noises too far apart for doubles.
+    plant is too large for many digits and doubles are not enough.
     """
     largest = arrays.size_of(np.vstack(noise))
     smallest = faintest(np.vstack(noise))
@@ -76,7 +79,10 @@ def h2_gains(F: Array, H: Array, noise: Noise, even: Noise, Cs: Array) -> Iterat
             B, D = traced(_TAMER[0] * largest)
             G = _descend(F, H, B, D, G)
             real, trace = (largest * h2_norm(F - G @ H, part, Cs) for part in np.hsplit(B - G @ D, [disturbances]))
-            if trace <= _UNFELT * (real + faintest(Cs) * smallest):
+            near = precise.nudged(G, NUDGE, 0)
+            again = largest * h2_norm(F - near @ H, (B - near @ D)[:, :disturbances], Cs)
+            measure = real + faintest(Cs) * smallest
+            if trace <= _UNFELT * measure and abs(again - real) <= STEADY * measure:
                 yield G, real
             elif not _is_small(H, _wide.AT_NEED):
                 yield G, np.nan

@@ -96,7 +96,9 @@ def _residual(plant: Plant, B: Array, x: Array, u: Array, w: Array) -> Array:
     units = plant.units
     pairs = ((x[1:], plant.E), (x[:-1], -plant.A), (u, -B), (w, -plant.Bw))
     terms = [signal @ units.forcing(M).T for signal, M in pairs]
-    uncancelled = arrays.size_of(units.dynamics(plant.A)) * arrays.row_norms(x[:-1] / units.states)
+    states = arrays.row_norms(x / units.states)
+    E, A = (arrays.size_of(units.dynamics(M)) for M in (plant.E, plant.A))
+    uncancelled = E * states[1:] + A * states[:-1]
     size = np.maximum.accumulate(sum(map(arrays.row_norms, terms)) + uncancelled)
     return arrays.row_norms(sum(terms[1:], terms[0])) / np.where(size > 0, size, 1)
 

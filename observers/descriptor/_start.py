@@ -1,5 +1,7 @@
 """Whether an initial state satisfies the algebraic equations, and the nearest one that does."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from observers._base import arrays, precise
@@ -11,7 +13,8 @@ from observers.descriptor._pencil import Pencil
 from observers.descriptor._ranks import blurred, product, reduce
 
 _TYPED = 1e-8  # of an equation's own terms: the miss that a typed x0 is forgiven
-_ROUND_OFF = 1e-14  # of the largest state or push in natural units, for an equation whose terms should all be zero
+_ROUND_OFF = 1e-14  # of the largest state in natural units, for an equation whose terms should all be zero
+_SPLIT = 1e-12  # of a push's terms before they cancel: what splitting a pencil of high index leaves of a zero
 _PUSHES = 100  # instants from which the size of the pushes is taken
 
 
@@ -25,8 +28,9 @@ def consistent(system: Pencil, x0: Array, f: Array, xhat0: Array | None = None) 
     if not len(fast):
         return x0
     units = system._units.states[-n:]
-    pushes = system._fast(f[: system.index + _PUSHES])
-    target = pushes[0]
+    early = f[: system.index + _PUSHES]
+    target = system._fast(early)[0]
+    uncancelled = replace(system, _S=np.abs(system._S), _N=np.abs(system._N))._fast(-np.abs(early))
     fixed_terms = np.abs(target)
     stack = blurred(fast, 0)
     if xhat0 is not None:
@@ -36,8 +40,8 @@ def consistent(system: Pencil, x0: Array, f: Array, xhat0: Array | None = None) 
     constraint = stack[0]
 
     def satisfies(x: Array) -> bool:
-        floor = np.abs(constraint) @ units * np.abs(x / units).max() + np.abs(pushes).max(axis=0)
-        allowed = _TYPED * (np.abs(constraint) @ np.abs(x) + fixed_terms) + _ROUND_OFF * floor
+        floor = _ROUND_OFF * np.abs(constraint) @ units * np.abs(x / units).max() + _SPLIT * uncancelled.max(axis=0)
+        allowed = _TYPED * (np.abs(constraint) @ np.abs(x) + fixed_terms) + floor
         return bool((np.abs(constraint @ x - target) <= allowed).all())
 
     if satisfies(x0):

@@ -139,7 +139,7 @@ def test_a_gap_that_a_non_causal_plant_cannot_bridge_is_not_called_harmless():
     run = {"x0": [-1, 0], "steps": 20, "input": ["t"]}
     document = {"lab": "descriptor", "system": system, "observer": {"method": "decay", "rate": 0.5}, "run": run}
     result = with_gaps(document, np.arange(21)[:, None] != 15)
-    assert result.error_norm[15] > 1
+    assert_allclose(result.error_norm[15], 1)  # the input is taken to stay, but rises by 1
     assert not result.verdict.holds
     assert with_gaps(document, True).verdict.holds
 
