@@ -77,7 +77,8 @@ def _pattern(dialect: str, decimal_comma: bool) -> re.Pattern[str]:
         number = rf"(?:{whole}(?:{fraction})?|\.[0-9]+){precision}(?:(?:[eEdDf]|\*\^)[-+{MINUS}]?[0-9]+)?|[¼-¾⅐-⅞]"
         times = rf"(?:(?<=[0-9])|(?<=[0-9] ))[xX](?= ?10 ?[\^⁻{SUPERSCRIPTS}])"
         latex = r"\\(?:times|cdot|div|pm|mp|[{}])|" if dialect == "latex" else ""
-        symbol = rf"{latex}\.\.\.|\.[-+*/^']|\+/[-−]|//|[=~!<>]=|{symbol}"
+        divides = "" if dialect == "latex" else r"\.\\|"
+        symbol = rf"{latex}{divides}\.\.\.|\.[-+*/^']|\+/[-−]|//|[=~!<>]=|{symbol}"
     return re.compile(
         rf"(?:{_BLANKS[dialect]})*+(?:(?P<flattened>{flattened})|(?P<number>{number})|(?P<times>{times})"
         rf"|(?P<name>π|{NAME})|(?P<raised>[⁻⁺]?[{SUPERSCRIPTS}]+)|(?P<command>{command})|(?P<symbol>{symbol})"

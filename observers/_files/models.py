@@ -11,10 +11,9 @@ from observers._base.notation.style import SUFFIXES
 from observers._base.workspace import Workspace
 from observers._files import workspaces
 from observers._scenario import plants
-from observers._scenario.plants import Plant, Use
+from observers._scenario.plants import WORKSPACE_SUFFIXES, Plant, Use
 
-_WORKSPACES = (".mat", ".npz")
-MODEL_SUFFIXES = (*_WORKSPACES, *SUFFIXES)
+MODEL_SUFFIXES = plants.MODEL_SUFFIXES
 
 
 def plant(model: Any, use: Use = None) -> Plant:
@@ -38,13 +37,13 @@ def plant(model: Any, use: Use = None) -> Plant:
 
 
 def _is_text(model: str) -> bool:
-    is_file_name = "\n" not in model and (model.lower().endswith(_WORKSPACES) or os.path.exists(model))
+    is_file_name = "\n" not in model and (model.lower().endswith(WORKSPACE_SUFFIXES) or os.path.exists(model))
     return bool(re.search(r"[=\n]|\bss\(", model)) and not is_file_name
 
 
 def parse_model(name: str, content: bytes, use: Use = None) -> Plant:
     suffix = Path(name).suffix.lower()
-    if suffix in _WORKSPACES or workspaces.recognises(content):
+    if suffix in WORKSPACE_SUFFIXES or workspaces.recognises(content):
         return plants.from_workspace(name, Workspace(workspaces.read(name, content)), use)
     limits.require(name, "the file's size in bytes", len(content), 4 * limits.TEXT_LENGTH)
     # Letters in an unknown encoding can be only in comments and names, so they change no number.

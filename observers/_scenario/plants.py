@@ -9,6 +9,7 @@ import numpy as np
 from observers._base import arrays, limits, matrix_text
 from observers._base.errors import ObserverError, guarded, quote, unknown
 from observers._base.notation.script import MAKES_MODEL
+from observers._base.notation.style import SUFFIXES
 from observers._base.workspace import MATRICES, Unread, Workspace, leaf
 from observers._scenario import candidates
 from observers._scenario.candidates import Candidate
@@ -16,6 +17,8 @@ from observers._scenario.fields import Field
 
 Use: TypeAlias = str | Mapping[str, str] | None
 
+WORKSPACE_SUFFIXES = (".mat", ".npz")
+MODEL_SUFFIXES = (*WORKSPACE_SUFFIXES, *SUFFIXES)
 _MOST_LISTED = 12
 _QUICKLY_PARSED = 20_000  # characters
 
@@ -206,7 +209,15 @@ def _notes(workspace: Workspace, chosen: Candidate, others: list[Candidate]) -> 
 def as_section(system: Any, fields: Sequence[Field]) -> Any:
     """Let a state-space object or a script stand as the ``system`` of any lab that it fits."""
     if isinstance(system, str) and "=" in system:
-        return fitted(parse_script(system), fields)
+        try:
+            return fitted(parse_script(system), fields)
+        except Rivals as question:  # which a scenario has no key to answer
+            advice = (
+                "pass it as use to observers.plant, or leave one model in the script, as in sys = ss(A, B, C, D, 0)"
+            )
+            refusal = Rivals("system", f"{question.cause}: {advice}")
+            refusal.choices = question.choices
+            raise refusal from None
     return fitted(from_object(system), fields) if hasattr(system, "A") else system
 
 

@@ -84,6 +84,17 @@ class Scenario:
 
 
 @guarded
+def _parsed(path: Path) -> Any:
+    content = reading.read_bytes(path)
+    try:
+        return reading.parse_json(path.name, content)
+    except ObserverError:
+        if path.suffix.lower() not in plants.MODEL_SUFFIXES:
+            raise
+    cause = "is a model, not a scenario; open it in the page, or give observers.plant(path) as a scenario's system"
+    raise ObserverError(path.name, cause)
+
+
 def load(source: Source, data: Recording | None = None) -> Scenario:
     """Validate a scenario given as a dict or the path of a JSON file. ``data`` replaces its recorded data."""
     if isinstance(source, Scenario):
@@ -91,7 +102,7 @@ def load(source: Source, data: Recording | None = None) -> Scenario:
             return source
         source = source._document
     if isinstance(source, str | PathLike):
-        source = reading.parse_json(Path(source).name, reading.read_bytes(source))
+        source = _parsed(Path(source))
     if isinstance(source, Mapping):
         _require_format(source.get("format", FORMAT))
     given = annotations.section("", source, _KEYS)

@@ -117,6 +117,9 @@ def test_a_script_fills_the_plant_pasted_opened_or_in_a_scenario(suffix, text, t
     "text",
     [
         'A = eye(2); B = [0; 0.5]; C = [1 0];\naddpath("C:\\rig\\"); ...\nA ...\n = [0 1; -4 -0.4];',
+        "w = [1 0]; C = w([1; 2]); A = [blkdiag([], 0) 1; -4 -0.4]; B = 2.\\[w([2; 1])'];",
+        "import numpy as np\nk = [3, 1]\nb = 0.5\nA = np.array([[0, 1], [-k[0] -1, -0.4]])\n"
+        "B = np.array([[b -b], [b]])\nC = [1, 0]",
         "A=[0 1;-4 -.4],B=[0;.5],C=[1 0]",
         "A = [[0, 1], [-4, -0.4]]\nB = [[0], [0.5]]\nC = [[1, 0]]",
         "M = 2; K = 8; D = 0.8; A = [zeros(1) eye(1); -M\\K -inv(M)*D]; B = [0; 1/M]; C = [1 zeros(1, size(A, 1) - 1)]",
@@ -261,6 +264,20 @@ def test_a_damping_matrix_is_no_feedthrough_and_a_capacitance_no_output():
         observers.plant(circuit)
     assert plants.is_script(circuit + " C = 1;")
     assert_plant(observers.plant(circuit + " C = 1;"), {"A": [[-0.5]], "B": [[0.5]], "C": [[1]]})
+
+
+def test_a_scenario_tells_how_to_answer_the_question_of_its_script():
+    text = "A = [0 1; -4 -0.4]; C = [1 0]; Ts = 2;"
+    scenario = {"lab": "luenberger", "system": text, "observer": {"method": "place", "poles": [-3, -4]}}
+    with refusal("system", r"as in sys = ss\(A, B, C, D, 0\)"):
+        observers.load(scenario)
+    assert observers.load({**scenario, "system": text + "sys = ss(A, [0; 1], C, 0, 0)"}).dt == 0
+
+
+def test_a_script_is_not_called_a_damaged_scenario(tmp_path):
+    (tmp_path / "rig.m").write_text(MATLAB)
+    with refusal("rig.m", "is a model, not a scenario"):
+        observers.load(tmp_path / "rig.m")
 
 
 def test_a_script_that_samples_its_plant_holds_both():

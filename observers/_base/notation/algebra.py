@@ -83,6 +83,8 @@ class Algebra:
             if is_matrix(left) or is_matrix(operands[-1]):
                 raise ValueError("only one ± can stand in a value")
             return np.hstack([self.apply(sign, left, operands[-1]) for sign in signs])
+        if kind == ".\\":
+            return self.entrywise("/", *reversed(operands))
         if all(type(operand) is float for operand in operands) and kind not in ("@", "\\"):
             return self.entrywise(_ENTRYWISE.get(kind, kind), *operands)
         if any(isinstance(operand, Identity) for operand in operands):

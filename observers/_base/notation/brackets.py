@@ -22,6 +22,7 @@ _PLAIN_LIST = re.compile(rf"{_NUMERAL}(?:\s*+,\s*+{_NUMERAL})*+(?=\s*+[\]}}])")
 _PLAIN_WRAPPED = re.compile(rf"{_NUMERAL}(?:(?:\s*+,\s*+|\s++){_NUMERAL})*+(?=\s*+\])")
 _PLAIN_CELLS = re.compile(rf"{_NUMERAL}(?:\s*+&\s*+{_NUMERAL})*+(?=\s*+(?:\\\\|\\end))")
 _UP_TO_BRACKET = re.compile(r"[^\[\]{}]*+")
+_NAME_OR_CALL = re.compile(r"(?<![\w.])[^\W\d]|\(")
 _WHOLLY_ROUND = re.compile(r"\s*\([^()\[{]*\)\s*+(?:\^.{1,12}|['T⊤ᵀ])?[\s;.,]*")
 
 
@@ -104,12 +105,13 @@ class BracketReader(ScalarReader):
             raise self.refuse("Mathematica's lists take braces")
         own = _UP_TO_BRACKET.match(text, self.scanner.previous.end)
         assert own
-        has_commas = "," in own[0]
+        # NumPy prints neither commas nor names, and in code [a -b] is a difference.
+        is_code = "," in own[0] or (self.style.is_script and bool(_NAME_OR_CALL.search(own[0])))
         is_row_of_list = bool(self.open) and self.open[-1].opener == "[" and ";" not in own[0]
         is_list = self.dialect in ("python", "mathematica") and (";" not in own[0])
         lines_join = is_list or self.style.is_wrapped or (is_row_of_list and self.dialect == "any")
         blanks_split = self.dialect != "mathematica"
-        signs_split = blanks_split and not (self.dialect == "python" and has_commas)
+        signs_split = blanks_split and not (self.dialect == "python" and is_code)
         with self.inside(blanks_split, signs_split, lines_join):
             found = self.rows(opener, _CLOSERS[opener])
         value = self.joined(found)

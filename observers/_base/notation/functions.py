@@ -73,7 +73,7 @@ def _diagonal_part(algebra: Algebra, values: Any) -> Any:
 
 
 def _block_diagonal(algebra: Algebra, *given: Any) -> Any:
-    parts = [as_matrix(part) for part in given]
+    parts = [as_matrix(part) for part in given if algebra.is_numpy or np.shape(part) != (0,)]  # [] takes no room
     shape = _shape(algebra, tuple(float(sum(part.shape[axis] for part in parts)) for axis in (0, 1)))
     M = np.full(shape, 0.0, np.result_type(*{part.dtype for part in parts}))
     row = column = 0

@@ -29,7 +29,7 @@ class ScalarReader(Parser):
     """Values are floats, complex numbers, arrays, and formulas where ``names`` has variables."""
 
     SUMS = ("+", "-", "±", "∓")
-    PRODUCTS = ("*", "/", ".*", "./", "\\", "@", "//")
+    PRODUCTS = ("*", "/", ".*", "./", "\\", ".\\", "@", "//")
     POWERS = ("^", ".^")
 
     def __init__(self, field: str, text: str, style: Style, names: Mapping[str, Any]) -> None:

@@ -66,6 +66,8 @@ class SubscriptReader(BracketReader):
             raise self.refuse("a condition as a subscript is not known")
         if positions.dtype.kind != "f" or np.any((positions % 1 > 0) | (positions < 1) | (positions > 2**31)):
             raise self.refuse("a subscript must be a whole number from 1")
+        if is_only and M.shape[0] == 1 < M.shape[1] and positions.shape[1:] == (1,):  # a part of a row is a row
+            positions = positions.ravel()
         return positions.astype(int) - 1
 
     def part(self, value: Any, index: tuple[Any, ...]) -> Any:
