@@ -19,6 +19,7 @@ DISCRETE = re.compile(r"_?(d|k|z|dt|dis|disc|discrete)", re.IGNORECASE)
 _SAMPLED_NAME = re.compile(r"a|(A|F|Phi|PHI|phi)\w*")
 _USUAL = ("dt", "ts")
 _OCTAVES = "lti.tsam"  # in an ss
+_EXPORTED = "verdict"  # in every file that to_mat writes
 _POSSIBLE = re.compile(r"h|t|d_?t|t_?[sade0]|t_?sam\w*|sampl\w*(time|period)|delta_?t|time_?step", re.IGNORECASE)
 # A sampled matrix that was typed in from two or three printed digits is still this close, relative to its step from I.
 _SAMPLED_WITHIN = 0.05
@@ -94,7 +95,7 @@ class Timing:
 
     def _look(self) -> str:
         """Sampling at any useful rate puts the eigenvalues in the right half-plane, or at 0 for a delay."""
-        if not self.A.size:
+        if not self.A.size or "E" in self.variables:
             return ""
         eigenvalues = np.linalg.eigvals(self.A)
         zero = _ZERO_WITHIN * max(np.abs(eigenvalues).max(), 1)
@@ -103,12 +104,12 @@ class Timing:
         return "sampled"
 
     def _is_in_doubt(self, time: str) -> bool:
-        """It is not if it came with a model, or was saved with nothing but the plant."""
+        """It is not if it came with a model, or was saved by ``to_mat`` or with nothing but the plant."""
         if self._is_zero(time) or self.workspace.is_model_display or time.endswith(_OCTAVES):
             return False
         if time in self.workspace.lines:
             return not self._came_with_model(time)
-        if self.workspace.sources:
+        if self.workspace.sources or (time == "dt" and _EXPORTED in self.values):
             return False
         scope = time.removesuffix(leaf(time))
         plants_own = {name.lower() for name in (*MATRICES, *_USUAL)}

@@ -171,6 +171,13 @@ def test_only_what_belongs_to_the_plant_is_taken(variables, expected, saved):
     assert lists(observers.plant(saved(**variables))) == expected
 
 
+def test_an_exported_plant_opens_without_a_question(tmp_path):
+    system = {**DAMPED, "dt": 0.1}
+    result = observers.run({"lab": "luenberger", "system": system, "observer": {"method": "deadbeat"}})
+    (tmp_path / "gains.mat").write_bytes(observers.to_mat(result))
+    assert lists(observers.plant(tmp_path / "gains.mat")) == system
+
+
 def test_variables_of_any_name_can_be_spelled_out(saved):
     path = saved(F=DAMPED["A"], H=[1, 0], T=0.5)
     with refusal("w.mat", r"no variable A or C \(it has F, H, T\)"):
