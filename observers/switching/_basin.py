@@ -11,6 +11,7 @@ from observers._base.errors import ObserverError, guarded
 from observers._base.experiment import Experiment
 from observers.switching import _newton, _plant
 from observers.switching._modes import mode_sequence
+from observers.switching._weights import Weigher
 
 _CONVERGED = 1e-7
 _CHUNK = 120_000  # numbers in the Jacobians of one batch: small enough to stay in cache
@@ -38,11 +39,11 @@ class WorstSequence:
     exhaustive: bool
 
 
-def _corrected(rows: Array, targets: Array, x: Array, newton_steps: int) -> Array:
+def _corrected(rows: Array, targets: Array, x: Array, weights: Array, newton_steps: int) -> Array:
     """Newton steps for estimates in columns, by modified Gram-Schmidt across all of them at once."""
     n, count = x.shape
     for _ in range(newton_steps):
-        J, g = _newton.linearise(rows, targets - (rows.reshape(-1, n) @ x).reshape(*rows.shape[:3], count))
+        J, g = _newton.linearise(rows, targets - (rows.reshape(-1, n) @ x).reshape(*rows.shape[:3], count), weights)
         columns = [*J.transpose(1, 0, 2), g]
         floors = _newton.RANK**2 * np.einsum("enk,enk->nk", J, J)
         coupling = {}
@@ -65,7 +66,7 @@ class _Truth:
 
     def __init__(self, A: Any, C: Any, B: Any, experiment: Experiment, block: int | None, dt: float, most: int) -> None:
         self.A, self.C, B = _plant.matrices(A, C, B)
-        self.C = self.C * _newton.output_weights(self.A, self.C)[:, None]
+        self.weigher = Weigher(self.A, self.C)
         self.rows = _newton.block_rows(self.A, self.C, block)
         self.block = len(self.rows)
         s = experiment._signals(
@@ -73,17 +74,20 @@ class _Truth:
         )
         self.count = min(most, len(s.time) - self.block + 1)
         u = s.u[: self.count + self.block - 1]
-        self.pushes, self.xhat0 = u @ B.T, s.xhat0
+        self.pushes = u @ B.T
+        self.xhat0 = s.xhat0
         self.x = linear.propagate(self.A, s.x0, self.pushes[:-1])
         self.readings = np.einsum("ipn,kn->kip", self.C, self.x)
         self.offsets = np.einsum(
             "ipn,ktn->ktip", self.C, _newton.forced_response(self.A, B, u, self.block)[: self.count]
         )
 
-    def targets(self, k: int, paths: Array) -> Array:
-        """For zero-based mode paths over the block at k, one per row."""
-        y = self.readings[np.arange(k, k + self.block), paths]
-        return y.transpose(1, 2, 0)[:, None] - self.offsets[k][..., None]
+    def corrected(self, k: int, paths: Array, x: Array, sizes: Array, newton_steps: int) -> tuple[Array, Array]:
+        """The estimates in columns and their weigher's sizes, after the block at k on zero-based paths in rows."""
+        y = self.readings[np.arange(k, k + self.block), paths].transpose(1, 2, 0)
+        sizes = self.weigher.grown(sizes, y, self.rows, x)
+        targets = y[:, None] - self.offsets[k][..., None]
+        return _corrected(self.rows, targets, x, self.weigher.weights(sizes), newton_steps), sizes
 
 
 @guarded
@@ -110,10 +114,8 @@ def basin(
     axes = [arrays.integer("plane", axis, 1, n) - 1 for axis in plane]
     if len(set(axes)) != 2:
         raise ObserverError("plane", "needs two different states")
-    points, newton_steps = (
-        arrays.integer("points", points, 2, 1000),
-        arrays.integer("newton_steps", newton_steps, 1, 50),
-    )
+    points = arrays.integer("points", points, 2, 1000)
+    newton_steps = arrays.integer("newton_steps", newton_steps, 1, 50)
     limits.require(
         "points",
         "points² x block x states² x modes",
@@ -124,19 +126,22 @@ def basin(
     offsets = np.linspace(-reach, reach, points)
     across, up = (grid.ravel() for grid in np.meshgrid(offsets, offsets))
     path = mode_sequence(modes, len(truth.C), len(truth.x), seed=experiment.seed) - 1
-    targets = [truth.targets(k, path[None, k : k + truth.block]) for k in range(truth.count)]
-    steps, chunk = np.full(points**2, np.nan), max(64, _CHUNK // truth.rows.size)
+    steps = np.full(points**2, np.nan)
+    chunk = max(64, _CHUNK // truth.rows.size)
     for first in range(0, points**2, chunk):
         progress.report(first / points**2, "Mapping the basin")
         active = np.arange(first, min(first + chunk, points**2))
         x = np.repeat(x0[:, None], len(active), axis=1)
         x[axes] += across[active], up[active]
+        sizes = truth.weigher.start(len(active))
         for k in range(truth.count):
-            x = _corrected(truth.rows, targets[k], x, newton_steps)
+            x, sizes = truth.corrected(k, path[None, k : k + truth.block], x, sizes, newton_steps)
             error = np.abs(x - truth.x[k, :, None]).max(axis=0) / (np.abs(truth.x[k]).max() or reach)
             steps[active[error <= _CONVERGED]] = k + 1
             going = (error > _CONVERGED) & (error < 1e100)
-            active, x = active[going], truth.A @ x.compress(going, axis=1) + truth.pushes[k, :, None]
+            active = active[going]
+            sizes = sizes.compress(going, axis=1)
+            x = truth.A @ x.compress(going, axis=1) + truth.pushes[k, :, None]
             if not active.size:
                 break
     radius = np.hypot(across, up)[np.isnan(steps)].min(initial=np.inf)
@@ -157,7 +162,8 @@ def worst_sequence(
 ) -> WorstSequence:
     """Beam search for the modes that maximise DAA-Newton's summed noise-free error, over at most 60 steps."""
     truth = _Truth(A, C, B, experiment, block, dt, 61)
-    count, newton_steps = len(truth.C), arrays.integer("newton_steps", newton_steps, 1, 50)
+    count = len(truth.C)
+    newton_steps = arrays.integer("newton_steps", newton_steps, 1, 50)
     width = min(arrays.integer("width", width, 1), max(4, limits.BLOCK_VALUES // (truth.rows.size * count)))
     random = np.random.default_rng(0)
     paths, exhaustive = np.zeros((1, 0), int), True
@@ -170,13 +176,16 @@ def worst_sequence(
         paths = branch(paths)[0]
         if len(paths) > width:  # no error is known yet to rank these by
             paths, exhaustive = paths[random.permutation(len(paths))[:width]], False
-    x, errors = np.repeat(truth.xhat0[:, None], len(paths), axis=1), np.zeros((len(paths), 0))
+    x = np.repeat(truth.xhat0[:, None], len(paths), axis=1)
+    sizes = truth.weigher.start(len(paths))
+    errors = np.zeros((len(paths), 0))
     for k in range(truth.count):
         progress.report(k / truth.count, "Searching mode sequences")
         paths, parents = branch(paths)
-        x = _corrected(truth.rows, truth.targets(k, paths[:, k:]), x[:, parents], newton_steps)
+        x, sizes = truth.corrected(k, paths[:, k:], x[:, parents], sizes[:, parents], newton_steps)
         errors = np.column_stack([errors[parents], arrays.row_norms(x.T - truth.x[k])])
         order = np.argsort(-np.nan_to_num(errors.sum(axis=1), nan=np.inf), kind="stable")[:width]
         exhaustive &= len(order) == len(paths) or k == truth.count - 1
-        paths, errors, x = paths[order], errors[order], truth.A @ x[:, order] + truth.pushes[k, :, None]
+        paths, errors, sizes = paths[order], errors[order], sizes[:, order]
+        x = truth.A @ x[:, order] + truth.pushes[k, :, None]
     return WorstSequence(paths[0] + 1, errors[0], exhaustive)

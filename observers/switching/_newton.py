@@ -15,21 +15,17 @@ from observers._base import arrays, limits, progress
 from observers._base.arrays import Array
 from observers._base.errors import ObserverError, guarded
 from observers._base.stepping import Stepper
-from observers.switching import _plant, _units
+from observers.switching import _plant
+from observers.switching._weights import Weigher
 
-RANK = 1e-12
-_LOPSIDED = 100.0  # outputs whose natural units differ by more are not weighed against each other as typed
+RANK = 1e-12  # a singular value of the scaled Jacobian below this share of the largest is round-off
+_BATCH = 32  # instants whose forced responses are held at once
+_UNDERFLOW = 1e-290  # residuals below this are running out of digits, which is no loss of rank
 
 
 def default_block(n: int) -> int:
     """The smallest block at which a generic single-output plant passes the papers' conditions."""
     return 2 * n - 1
-
-
-def output_weights(A: Array, C: Array) -> Array:
-    """How much each output's residual counts in the least-squares step: as typed, unless one would drown the rest."""
-    units = _units.natural(A, C).outputs if C.shape[1] > 1 else np.ones(1)
-    return units.min() / units if units.max() > _LOPSIDED * units.min() else np.ones(len(units))
 
 
 def block_rows(A: Array, C: Array, block: int | None) -> Array:
@@ -44,13 +40,16 @@ def block_rows(A: Array, C: Array, block: int | None) -> Array:
     return np.array(rows)
 
 
-def linearise(rows: Array, residuals: Array) -> tuple[Array, Array]:
+def linearise(rows: Array, residuals: Array, weights: Array) -> tuple[Array, Array]:
     """J and g such that the Newton step is the least-squares solution of J step = g, for many estimates at once.
 
-    ``residuals`` is indexed by t, mode, output and estimate; J by equation, state and estimate. Residuals are divided
-    by their largest, which scales J and g alike and so leaves the step alone, but keeps their product in range.
+    ``residuals`` is indexed by t, mode, output and estimate; ``weights`` by output and estimate; J by equation, state
+    and estimate. Residuals are divided by their largest, which scales J and g alike and so leaves the step alone, but
+    keeps their product in range.
     """
     _, modes, outputs, n = rows.shape
+    if outputs > 1:
+        residuals = residuals * weights
     scale = np.abs(residuals).max(axis=(0, 1, 2))
     scale[scale == 0] = 1
     residuals = residuals / scale
@@ -66,8 +65,8 @@ def linearise(rows: Array, residuals: Array) -> tuple[Array, Array]:
     # The outputs^modes equations of the tensor product reduce, by an orthogonal change, to one along all the
     # residuals and those across each: 1 + modes x outputs in all.
     along = np.where(factors[:, :, None] > 0, residuals / factors[:, :, None], np.eye(outputs)[0, :, None])
-    seen = np.einsum("tipk,tipn->tink", along, rows)
-    across = (rows[..., None] - along[:, :, :, None] * seen[:, :, None]) * others[:, :, None, None]
+    seen = np.einsum("tipk,tipn->tink", along * weights, rows)
+    across = (rows[..., None] * weights[:, None] - along[:, :, :, None] * seen[:, :, None]) * others[:, :, None, None]
     across = across.reshape(-1, n, len(scale))
     J = np.concatenate([np.einsum("tink,tik->tnk", seen, others), across])
     return J, np.concatenate([running * scale, np.zeros((len(across), len(scale)))])
@@ -108,39 +107,53 @@ class DaaNewton(Stepper):
     ) -> None:
         self._A, self._C, self._B = _plant.matrices(A, C, B)
         super().__init__(len(self._A), self._C.shape[1], self._B.shape[1])
-        self._weights = output_weights(self._A, self._C)
         with np.errstate(all="ignore"):
-            self._rows = block_rows(self._A, self._C * self._weights[:, None], block)
-        sight = np.abs(self._rows).max(axis=(0, 1, 2))
-        self._sight = np.where(sight > 0, sight, 1)  # J is divided by it, so that its rank owes nothing to units
+            self._rows = block_rows(self._A, self._C, block)
+        self._sight = np.abs(self._rows).max(axis=(0, 1))
+        self._weigher = Weigher(self._A, self._C)
+        self._reach = self._weigher.start(1)
+        self._weigh()
+        self._died_out = False
         self._newton_steps = arrays.integer("newton_steps", newton_steps, 1, 50)
         self._prior = arrays.start("xhat0", xhat0, len(self._A))
         self._window: deque[tuple[Array, Array]] = deque(maxlen=len(self._rows))
         self.delayed: Array | None = None
 
-    def _correct(self, prior: Array, targets: Array) -> tuple[Array, float, bool]:
-        """``targets`` is y less the inputs' effect, by t, mode and output. Instants with a missing output drop out."""
+    def _weigh(self) -> None:
+        self._weights = self._weigher.weights(self._reach)
+        sight = (self._sight * self._weights).max(axis=0)
+        self._columns = np.where(sight > 0, sight, 1)  # J is divided by it, so that its rank owes nothing to units
+
+    def _correct(self, prior: Array, y: Array, offsets: Array) -> tuple[Array, float, bool]:
+        """``offsets`` is the inputs' effect on ``y``, by t, mode and output. An instant with a gap drops out."""
         rows = self._rows
-        targets = targets * self._weights
+        targets = y[:, None] - offsets
         there = ~np.isnan(targets.sum(axis=(1, 2)))
         if not there.all():
             rows, targets = rows[there], targets[there]
         if not there[0]:
             return prior, np.nan, False
+        reach = self._weigher.grown(self._reach, y[..., None], rows, prior[:, None])
+        if reach is not self._reach:
+            self._reach = reach
+            self._weigh()
         x, sigma, degenerate = prior, np.nan, False
         for iteration in range(self._newton_steps):
             residuals = targets - rows @ x
-            J, g = linearise(rows, residuals[..., None])
+            J, g = linearise(rows, residuals[..., None], self._weights)
             if not np.isfinite(J.sum() + g.sum()):
                 return np.full(len(x), np.nan), np.nan, False
-            step, _, rank, _ = np.linalg.lstsq(J[..., 0] / self._sight, g[:, 0], rcond=RANK)
+            step, _, rank, _ = np.linalg.lstsq(J[..., 0] / self._columns, g[:, 0], rcond=RANK)
             if rank < len(x) and not there.all():
                 return x, np.nan, False
             if not iteration:
+                size = np.abs(residuals * self._weights[:, 0]).max()
+                if size:
+                    self._died_out = size < _UNDERFLOW
                 values = np.linalg.svd(J[..., 0], compute_uv=False)
-                sigma = values[-1] * np.abs(residuals).max() ** (rows.shape[1] - 1) if len(values) == len(x) else 0.0
-            x = x + step / self._sight
-            degenerate |= bool(rank < len(x))
+                sigma = values[-1] * size ** (rows.shape[1] - 1) if len(values) == len(x) else 0.0
+            x = x + step / self._columns
+            degenerate |= bool(rank < len(x) and not self._died_out)
         return x, sigma, degenerate
 
     def _advance(self, y: Array, u: Array) -> Array:
@@ -149,7 +162,7 @@ class DaaNewton(Stepper):
         x = self._prior
         if len(outputs) == len(self._rows):
             forced = forced_response(self._A, self._B, inputs, len(outputs))[0]
-            x = self.delayed = self._correct(x, outputs[:, None] - np.einsum("ipn,tn->tip", self._C, forced))[0]
+            x = self.delayed = self._correct(x, outputs, np.einsum("ipn,tn->tip", self._C, forced))[0]
             self._prior = self._A @ x + self._B @ inputs[0]
         for push in inputs[:-1]:
             x = self._A @ x + self._B @ push
@@ -160,7 +173,7 @@ class DaaNewton(Stepper):
 def best_fit(C: Array, x: Array, y: Array, weights: Array) -> tuple[Array, Array]:
     """At each instant, the mode that best explains y from x (0 if none can be told) and its residual."""
     residuals = y[:, None] - np.einsum("ipn,kn->kip", C, x)
-    misfit = np.nan_to_num(np.abs(residuals) * weights).max(axis=2)
+    misfit = np.nan_to_num(np.abs(residuals) * weights[:, 0]).max(axis=2)
     best = misfit.argmin(axis=1)
     chosen = residuals[np.arange(len(x)), best]
     return np.where(np.isfinite(chosen).any(axis=1), best + 1, 0), chosen
@@ -194,26 +207,33 @@ def run(observer: DaaNewton, y: Array, u: Array, causal: bool, count: int) -> Ne
     A, B, C, block = observer._A, observer._B, observer._C, len(observer._rows)
     _plant.require_affordable(count, C, block * observer._newton_steps)
     padded = np.vstack([y, np.full((block, y.shape[1]), np.nan)])
-    xhat, sigma, degenerate = np.full((count, len(A)), np.nan), np.full(count, np.nan), np.zeros(count, bool)
-    prior, pushes = observer._prior, u @ B.T
-    for first in range(0, count, 32):
+    xhat = np.full((count, len(A)), np.nan)
+    sigma = np.full(count, np.nan)
+    degenerate = np.zeros(count, bool)
+    prior = observer._prior
+    pushes = u @ B.T
+    for first in range(0, count, _BATCH):
         progress.report(first / count, "Estimating")
-        forced = forced_response(A, B, u[first : first + 32 + block], block)[:32]
+        forced = forced_response(A, B, u[first : first + _BATCH + block], block)[:_BATCH]
         offsets = np.einsum("ipn,ktn->ktip", C, forced)
-        for k in range(first, min(first + 32, count)):
-            xhat[k], sigma[k], degenerate[k] = observer._correct(
-                prior, padded[k : k + block, None] - offsets[k - first]
-            )
+        for k in range(first, min(first + _BATCH, count)):
+            xhat[k], sigma[k], degenerate[k] = observer._correct(prior, padded[k : k + block], offsets[k - first])
             prior = A @ xhat[k] + pushes[k]
         if np.isnan(prior).all():
             break
     if causal:
-        opening = [observer._prior]
-        for k in range(min(block - 1, count) - 1):
-            opening.append(A @ opening[-1] + pushes[k])
-        ahead = xhat[: max(count - block + 1, 0)]
-        for t in range(block - 1 if len(ahead) else 0):
-            ahead = ahead @ A.T + pushes[t : t + len(ahead)]
-        xhat = np.vstack([np.array(opening)[: block - 1], ahead])
+        xhat = _predicted(A, observer._prior, xhat, pushes, block)
     modes, innovations = best_fit(C, xhat, y[:count], observer._weights)
     return NewtonRun(xhat, innovations, modes, sigma, degenerate)
+
+
+def _predicted(A: Array, prior: Array, corrected: Array, pushes: Array, block: int) -> Array:
+    """The causal estimates: each corrected one ``block - 1`` steps on, and the prior's predictions until then."""
+    count = len(corrected)
+    opening = [prior]
+    for k in range(min(block - 1, count) - 1):
+        opening.append(A @ opening[-1] + pushes[k])
+    ahead = corrected[: max(count - block + 1, 0)]
+    for t in range(block - 1 if len(ahead) else 0):
+        ahead = ahead @ A.T + pushes[t : t + len(ahead)]
+    return np.vstack([np.array(opening)[: block - 1], ahead])

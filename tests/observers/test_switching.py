@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import observers
 from observers import Experiment, switching
+from observers.switching import _units
 from tests.support import check, edited, randoms, refusal, switching_plant
 
 A, C = np.array([[1, 1], [0, 1.0]]), np.array([[[1, 0]], [[2, 3.0]]])
@@ -110,11 +111,13 @@ def test_with_inputs_and_outputs_it_is_newtons_step_on_the_tensor_product(random
         random.normal(size=(5, outputs)),
         random.normal(size=3),
     )
+    units = _units.natural(A, C).outputs
+    weights = units.min() / units
 
     def G(x):
         parts = []
         for t in range(5):
-            parts.append(reduce(np.kron, y[t] - C @ x))
+            parts.append(reduce(np.kron, weights * (y[t] - C @ x)))
             x = A @ x + B @ u[t]
         return np.concatenate(parts)
 
