@@ -13,7 +13,8 @@ from observers.switching import _kalman, _plant, _prior
 from observers.switching._noise import Noise, Surprise
 
 _OUTGROWN = 10.0  # measurements this many times the size that set the default prior lie over a third of its breadth out
-_LONGEST_OPENING = 1000  # samples kept while waiting for a sensor's first readings
+_FORGOTTEN = 1e-2  # of the prior's standard deviation, left on any path: the data have seen every state
+_LONGEST_OPENING = 1000  # samples kept in case a later reading outgrows the default prior
 
 
 def read_transition(field: str, value: Any, count: int) -> Array:
@@ -55,7 +56,8 @@ class ModeStepper(Stepper):
 
     def _run(self, y: Array, u: Array) -> Estimates:
         _plant.require_affordable(len(y), self._C)
-        self.history, self._first = np.empty((len(y), len(self._C))), self.k
+        self.history = np.empty((len(y), len(self._C)))
+        self._first = self.k
         return super()._run(y, u)
 
     def _path_limit(self, max_paths: int | None) -> int:
@@ -87,11 +89,14 @@ class Bank(ModeStepper):
         self._process = np.zeros((n, n)) if Q is None else arrays.root(arrays.covariance("Q", Q, n))
         self._R = None if R is None else arrays.covariance("R", R, p)
         self._root0 = None if P0 is None else arrays.root(arrays.covariance("P0", P0, n))
+        self._next_rows = self._C @ self._A
+        self._stirred = np.square(self._C @ self._process).sum(axis=2)  # each output's variance from one step of Q
         self._opening: list[Sample] | None = []
         self._scales = self._sizes_around(self._xhat0)
         self._reach: Array | None = None
         self._surprise = Surprise()
         self._variances = np.zeros((0, n))  # of each state on the likeliest path, at each step of the last run
+        self._ahead = np.zeros((0, p))  # the same for each output one step on, less its noise, in its least sure mode
 
     def _sizes_around(self, x: Array) -> _prior.Sizes:
         sensor = np.zeros(self._sizes[1]) if self._R is None else np.sqrt(np.abs(np.diag(self._R)))
@@ -99,11 +104,16 @@ class Bank(ModeStepper):
 
     def _run(self, y: Array, u: Array) -> Estimates:
         self._variances = np.full((len(y), len(self._A)), np.nan)
+        self._ahead = np.zeros(y.shape)
         return super()._run(y, u)
 
     def _record(self, k: int, root: Array) -> None:
-        if 0 <= k - self._first < len(self._variances):
-            self._variances[k - self._first] = np.vecdot(root, root)
+        if not 0 <= k - self._first < len(self._variances):
+            return
+        self._variances[k - self._first] = np.vecdot(root, root)
+        if self._noise.process.size:
+            seen = self._next_rows @ root
+            self._ahead[k - self._first] = (np.vecdot(seen, seen) + self._stirred).max(axis=0)
 
     def _advance(self, y: Array, u: Array) -> Array:
         sample = Sample(self.k, y, self._B @ u, self._told_mode())
@@ -113,8 +123,8 @@ class Bank(ModeStepper):
 
     def _open(self, sample: Sample, earlier: list[Sample]) -> None:
         self._scales.add(sample.y, sample.push)
-        if self._reach is None or (self._scales.reach > _OUTGROWN * self._reach).any():
-            self._reach = self._scales.reach
+        if self._reach is None or (self._scales.at_start > _OUTGROWN * self._reach).any():
+            self._reach = self._scales.at_start
             R = np.diag(self._scales.least_noise() ** 2) if self._R is None else self._R
             self._noise = Noise(self._C, R, self._process)
             self._surprise = Surprise()
@@ -123,14 +133,19 @@ class Bank(ModeStepper):
                 self._filter(one)
         earlier.append(sample._replace(y=sample.y.copy()))
         given = self._R is not None and self._root0 is not None
-        if given or self._scales.settled or len(earlier) >= _LONGEST_OPENING:
+        if given or len(earlier) >= _LONGEST_OPENING or (self._scales.settled and self._prior_left() < _FORGOTTEN):
             self._opening = None
 
     def _first_filter(self) -> Array:
         """The prior x0 = xhat0 + root z, with z as n further rows: they tell how much of the prior is left in x."""
-        self._root = np.diag(_prior.BREADTH * self._scales.states()) if self._root0 is None else self._root0
+        sizes = self._scales.states(self._scales.at_start)
+        self._root = np.diag(_prior.BREADTH * sizes) if self._root0 is None else self._root0
         unknown = np.diag(self._root.any(axis=0).astype(float))
         return _kalman.stack(np.append(self._xhat0, np.zeros(len(unknown))), np.vstack([self._root, unknown]))
+
+    def _prior_left(self) -> float:
+        """The largest share of the prior's standard deviation that a filter still has; 1 if that is not followed."""
+        return 1.0
 
     def _told_mode(self) -> int | None:
         return None

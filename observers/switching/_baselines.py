@@ -97,6 +97,9 @@ class KnownModeFilter(_bank.Bank):
     def _begin(self, first: Array) -> None:
         self._next = first
 
+    def _prior_left(self) -> float:
+        return float(np.abs(self._next[len(self._A) :, 1:]).max())
+
     def _filter(self, sample: _bank.Sample) -> Array:
         n = len(self._A)
         self._latest = self._next

@@ -44,11 +44,11 @@ def _measured(scenario: Scenario, modes: Any) -> tuple[Recording, int]:
     if scenario.data:
         return scenario.data, len(scenario.data.y)
     A, B, C = (scenario.system[key] for key in "ABC")
-    extra, newton_steps = _methods.look_ahead(len(A), scenario.observer), scenario.observer.get("newton_steps")
-    _plant.require_affordable(scenario._settings()["steps"], C, newton_steps and newton_steps * (extra + 1))
-    plant = _plant.simulate(
-        A, C, modes, scenario._experiment(), B=B, dt=scenario.dt, dwell=scenario._settings()["dwell"], extra=extra
-    )
+    extra = _methods.look_ahead(len(A), scenario.observer)
+    newton_steps = scenario.observer.get("newton_steps")
+    settings = scenario._settings()
+    _plant.require_affordable(settings["steps"], C, newton_steps and newton_steps * (extra + 1))
+    plant = _plant.simulated(A, B, C, modes, scenario._experiment(), scenario.dt, settings["dwell"], extra)
     return Recording(plant.y, plant.time, plant.u, plant.x, plant.modes), len(plant.y) - extra
 
 
@@ -57,12 +57,21 @@ def _observer(scenario: Scenario, method: str, modes: Any = None) -> Stepper:
     return _methods.build(method, A, C, B, scenario._experiment(), scenario.observer, scenario.dt, modes)
 
 
+def _told_modes(data: Recording) -> Array:
+    needed = "known-mode needs the mode of every measurement"
+    if data.modes is None:
+        raise ObserverError("data.modes", f"{needed}; add a column named mode")
+    untold = np.isnan(data.modes) & ~np.isnan(data.y).all(axis=1)
+    if untold.any():
+        when = data.time[untold.argmax()]
+        raise ObserverError(
+            "data.modes", f"{needed}, but the one at t = {when:.6g} has none; add it, or use the tracker"
+        )
+    return np.asarray(np.nan_to_num(data.modes, nan=1))
+
+
 def _estimate(scenario: Scenario, method: str, data: Recording, count: int) -> tuple[_methods.Estimated, Trajectory]:
-    modes = None
-    if method == "known-mode":
-        if data.modes is None or (np.isnan(data.modes) & ~np.isnan(data.y).all(axis=1)).any():
-            raise ObserverError("data.modes", "known-mode needs the mode of every measurement; add a column named mode")
-        modes = np.nan_to_num(data.modes, nan=1)
+    modes = _told_modes(data) if method == "known-mode" else None
     found = _methods.estimate(
         _observer(scenario, method, modes), data.y, data.u, count, scenario.observer.get("causal", False)
     )
@@ -148,9 +157,10 @@ def _compute(scenario: Scenario) -> Outcome:
     outcome = Outcome(design, claim.checks, claim.verdict, None, series, claim.premises, claim.evidence)
     if run is None:
         return outcome
-    if claim.verdict.holds and isinstance(observer, _bank.Bank) and not observer._process.any():
-        # Without process noise the right model leaves white innovations, however far off R is.
-        outcome = replace(outcome, error_poles=np.zeros(0), residuals=_evidence.after_opening(run.trajectory))
+    if claim.verdict.holds and isinstance(observer, _bank.Bank) and not run.simulated:
+        residuals = _evidence.white_innovations(observer, run.trajectory)
+        if residuals is not None:
+            outcome = replace(outcome, error_poles=np.zeros(0), residuals=residuals)
     return replace(outcome, trajectory=run.trajectory)
 
 

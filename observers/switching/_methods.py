@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from observers._base import experiment
+from observers._base import experiment, limits
 from observers._base.arrays import Array
-from observers._base.errors import unknown
+from observers._base.errors import ObserverError, unknown
 from observers._base.experiment import Experiment
 from observers._base.stepping import Stepper
 from observers.switching import _newton
@@ -45,10 +45,11 @@ def build(
             A, C, **common, block=settings.get("block"), newton_steps=settings.get("newton_steps", 1)
         )
     Q, R = settings.get("Q"), settings.get("R")
-    process = experiment.levels("process_noise", setup.process_noise, len(A)) ** 2
-    sensor = experiment.levels("measurement_noise", setup.measurement_noise, C.shape[1]) ** 2
-    Q = np.diag(process) if Q is None else Q
-    R = np.diag(sensor) if R is None and sensor.any() else R
+    if Q is None:
+        Q = _covariance("process_noise", setup.process_noise, len(A))
+    if R is None:
+        sensor = _covariance("measurement_noise", setup.measurement_noise, C.shape[1])
+        R = sensor if sensor.any() else None
     noise = {**common, "Q": Q, "R": R, "P0": settings.get("P0")}
     tree = {"transition": settings.get("transition"), "max_paths": settings.get("max_paths")}
     match method:
@@ -63,6 +64,15 @@ def build(
         case "ignore":
             return IgnoringFilter(A, C, **noise)
     raise unknown("methods", "method", method, METHODS)
+
+
+def _covariance(field: str, level: Any, width: int) -> Array:
+    deviations = experiment.levels(field, level, width)
+    largest = limits.MAGNITUDE**0.5
+    if deviations.max() ** 2 > limits.MAGNITUDE:
+        cause = f"{deviations.max():g} is too large for a filter, which squares it; the most is {largest:g}"
+        raise ObserverError(field, cause)
+    return np.diag(deviations**2)
 
 
 def _disturbed(setup: Experiment, dt: float, A: Array, B: Array | None, C: Array) -> bool:

@@ -7,9 +7,12 @@ import numpy as np
 
 from observers._base import arrays, limits, linear
 from observers._base.arrays import Array
+from observers._base.cache import remembered
 from observers._base.errors import ObserverError, guarded
 from observers._base.experiment import Experiment
 from observers.switching._modes import mode_sequence
+
+_REMEMBERED_VALUES = 50_000  # instants x (states + inputs + outputs) in a run that is kept: 400 kB
 
 
 def sensors(field: str, value: Any, n: int) -> Array:
@@ -77,3 +80,23 @@ def simulate(
     for mode, sensor in enumerate(C, 1):
         y[path == mode] += x[path == mode] @ sensor.T
     return Measured(s.time, x, y, s.u, path)
+
+
+def simulated(
+    A: Array, B: Array | None, C: Array, modes: Any, experiment: Experiment, dt: float, dwell: float, extra: int
+) -> Measured:
+    """:func:`simulate` for validated values. Short runs are remembered: the observer and its guess change none."""
+    width = len(A) + C.shape[1] + (0 if B is None else B.shape[1])
+    if (experiment.steps + extra) * width > _REMEMBERED_VALUES:
+        return simulate(A, C, modes, experiment, B=B, dt=dt, dwell=dwell, extra=extra)
+    settings = [item for item in vars(experiment).items() if item[0] not in ("xhat0", "constants")]
+    kept = _kept(A, B, C, modes, settings, list(experiment.constants.items()), dt, dwell, extra)
+    return Measured(**{name: values.copy() for name, values in vars(kept).items()})
+
+
+@remembered(16)
+def _kept(
+    A: Array, B: Array | None, C: Array, modes: Any, settings: Any, constants: Any, dt: float, dwell: float, extra: int
+) -> Measured:
+    experiment = Experiment(**dict(settings), constants=dict(constants))
+    return simulate(A, C, modes, experiment, B=B, dt=dt, dwell=dwell, extra=extra)

@@ -117,7 +117,10 @@ class Tracker(_bank.Bank):
         found = [f"about {_RUNG**self._level.scale:g} times the stated noise"] if self._level.scale else []
         found += ["a disturbance that Q does not allow for"] if self._level.drift else []
         if not found:
-            return "The latest samples fit Q and R: the state jumped, the prior was wrong, or the true path was lost."
+            return (
+                "The latest samples fit Q and R: a sample was wild, the state jumped, the prior was wrong, "
+                "or the true path was lost."
+            )
         return f"The estimate assumes {' and '.join(found)}. Are Q and R too small?"
 
     def _begin(self, first: Array) -> None:
@@ -131,6 +134,9 @@ class Tracker(_bank.Bank):
         self._typical = 1.0
         self._calm = 0
         self._skipped = False
+
+    def _prior_left(self) -> float:
+        return 1.0 if self.restarts else float(np.abs(self._next.filters[len(self._A) :, 1:]).max())
 
     def _grown(self, A: Array, C: Array, noise: Noise) -> _tree.Tree:
         return _tree.Tree(A, C, noise, self._transition if self._markov else None, self._limit)
@@ -173,7 +179,7 @@ class Tracker(_bank.Bank):
         sizes = self._sizes_around(np.zeros(len(self._A)))
         for sample in self._recent:
             sizes.add(sample.y, sample.push)
-        spread = _REFIT_BREADTH * sizes.states()
+        spread = _REFIT_BREADTH * sizes.states(sizes.reach)
         best = self._fit(self._level, spread)
         tried = {best.level}
         only_lost = not too_wide and best.typical <= _FITTING

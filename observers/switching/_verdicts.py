@@ -73,7 +73,7 @@ def of_newton(A: Array, C: Array, found: Conditions, run: Run | None, twins: Exa
     unique = [_determined.exactly(twins)] if twins else []
     remark = "".join(f" {check.reason}" for check in unique if check.status == "fails")
     checks = (*assumed, found.pathwise, found.conference, found.journal, *unique)
-    claim = _newton_claim(assumed, found, run is None or (run.exact and not run.trajectory.u.any()), remark)
+    claim = _newton_claim(assumed, found, run, remark)
     if run is None:
         return Claim(claim, checks)
     evidence = (_evidence.convergence(run.trajectory, A, C),) if run.exact else ()
@@ -83,15 +83,15 @@ def of_newton(A: Array, C: Array, found: Conditions, run: Run | None, twins: Exa
     return Claim(claim, checks, premises, evidence)
 
 
-def _newton_claim(assumed: list[Check], found: Conditions, covered: bool, twins: str) -> Check:
+def _newton_claim(assumed: list[Check], found: Conditions, run: Run | None, twins: str) -> Check:
     if doubts := [check for check in (*assumed, found.journal) if not check.holds]:
         hint = f" Block {found.smallest_block} passes." if doubts[0] is found.journal and found.smallest_block else ""
         return verdict("undecided", f"Not certified. {doubts[0].reason}{hint}")
-    if not covered:
+    if run and (not run.exact or run.trajectory.u.any()):
+        uncovered = "neither noise nor inputs" + ("" if run.simulated else ", and a recording may hold either")
         return verdict(
             "undecided",
-            "Not certified here: the conditions hold, but the theorem covers neither noise nor inputs. "
-            "Compare with the tracker.",
+            f"Not certified here: the conditions hold, but the theorem covers {uncovered}. Compare with the tracker.",
         )
     if twins:
         return verdict("holds", f"Certified only locally.{twins}")
@@ -125,9 +125,10 @@ def _of_run(method: str, A: Array, C: Array, run: Run) -> Claim:
     if isinstance(observer, ExactTracker):
         unique = _determined.exactly(observer)
         evidence = (_evidence.recovery(trajectory, A, C),) if unique.holds and run.simulated else ()
-        return Claim(_from(unique), (unique, _completeness(observer)), evidence=evidence)
+        premises = _against_record(unique, run, np.zeros(trajectory.xhat.shape))
+        return Claim(_from(unique), (unique, _completeness(observer)), premises, evidence)
     assert isinstance(observer, Bank)
-    fit = _evidence.innovations(observer, trajectory.time)
+    fit = _evidence.innovations(observer, trajectory)
     if method in ("imm", "ignore"):
         return Claim(verdict("undecided", f"Not certified. {_UNCERTIFIED[method]}"), (), (fit,))
     if isinstance(observer, Tracker):
@@ -140,7 +141,14 @@ def _of_run(method: str, A: Array, C: Array, run: Run) -> Claim:
         claim = Claim(_from(unique, "The optimal filter, given the modes and the noise. "), (unique,))
         deviations = np.sqrt(observer._variances[len(trajectory.y) // 2 :])
     evidence = (_evidence.within_covariance(trajectory, deviations),) if unique.holds and run.simulated else ()
-    return Claim(claim.verdict, claim.checks, (fit, _evidence.settled(observer, trajectory)), evidence)
+    throughout = np.maximum(np.sqrt(observer._variances), observer.deviation)
+    premises = (fit, _evidence.settled(observer, trajectory), *_against_record(unique, run, throughout))
+    return Claim(claim.verdict, claim.checks, premises, evidence)
+
+
+def _against_record(unique: Check, run: Run, deviations: Array) -> tuple[Check, ...]:
+    """A recorded state may itself be wrong, so it can withdraw a claim but not refute it."""
+    return _evidence.recorded_state(run.trajectory, deviations) if unique.holds and not run.simulated else ()
 
 
 def _from(unique: Check, preface: str = "") -> Check:

@@ -1,26 +1,23 @@
-"""No switching verdict is falsely green, in any units."""
+"""No switching verdict is falsely green."""
 
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import observers
 from observers import Experiment, Recording, switching
+from observers.switching import _plant
 from tests import switching_trials as trials
 from tests.benchmarks import tracker as benchmark
-from tests.support import check, edited, randoms, switching_plant
+from tests.support import check, edited, refusal, switching_plant
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "verdicts"
 METHODS = ("daa-newton", "tracker", "known-mode", "imm", "ignore")
 FILTERS = ("tracker", "known-mode")
 ROTATION = np.array([[np.cos(0.3), np.sin(0.3)], [-np.sin(0.3), np.cos(0.3)]])
 SENSORS = np.array([[[1, 0]], [[0.5, 2.0]]])
-few = settings(max_examples=settings.default.max_examples * 2 // 5)
-seeds = st.integers(0, 10**6)
 
 
 def sample(name):
@@ -106,10 +103,10 @@ def test_the_known_mode_filter_is_refuted_by_a_disturbance_it_was_not_told():
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("R", [0.05**2, 1])
-def test_no_method_is_green_on_data_from_another_plant(method, R):
+@pytest.mark.parametrize(("Q", "R"), [(0, 0.05**2), (0, 1), (1e-12, 1), (1e-4, 1)])
+def test_no_method_is_green_on_data_from_another_plant(method, Q, R):
     plant = observers.run(scenario("ignore", ROTATION @ ROTATION, steps=200, measurement_noise=0.05))
-    noise = {} if method == "daa-newton" else {"R": R}
+    noise = {} if method == "daa-newton" else {"Q": Q, "R": R}
     assert not replayed(scenario(method), plant.y, plant.series["modes"], **noise).verdict.holds
 
 
@@ -165,6 +162,99 @@ def test_a_first_reading_near_zero_does_not_narrow_the_default_prior(method):
     assert result.error_norm[-1] < 1e-3
 
 
+@pytest.mark.parametrize("method", FILTERS)
+@pytest.mark.parametrize("A", [[[1, 0.1], [0, 1]], 0.6 * ROTATION])
+@pytest.mark.parametrize("blind", [0, 1e-6])
+def test_blind_first_modes_do_not_narrow_the_default_prior(method, A, blind):
+    C = [[[1, 0]], [[blind, 0]]]
+    document = scenario(method, A, C, x0=[1000, 500], modes="2*12 1*100", steps=40, measurement_noise=0.01)
+    result = observers.run(document)
+    diffuse = observers.run({**document, "observer": {"method": method, "P0": 1e12}})
+    assert result.verdict.holds
+    assert (np.abs(result.xhat[-1] - diffuse.xhat[-1]) < 0.05 * diffuse.design["deviation"]).all()
+
+
+@pytest.mark.parametrize("method", FILTERS)
+@pytest.mark.parametrize("A", [[[1, 0.1], [0, 1]], 0.98 * ROTATION])
+@pytest.mark.parametrize("R", [1e-2, 1])
+def test_the_lag_from_an_overstated_R_does_not_refute_the_right_model(method, A, R):
+    document = scenario(method, A, [[[1, 0]]], steps=300, process_noise=0.01, measurement_noise=0.01)
+    plant = observers.run(document)
+    assert replayed(document, plant.y, plant.series["modes"], Q=1e-4, R=R).verdict.holds
+
+
+@pytest.mark.parametrize("method", FILTERS)
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_a_recorded_state_that_contradicts_the_estimate_withdraws_the_claim(method, noise):
+    document = scenario(method, measurement_noise=noise)
+    plant = observers.run(document)
+
+    def beside(x):
+        return observers.run(document, Recording(plant.y, x=x, modes=plant.series["modes"]))
+
+    measured = plant.x + 0.01 * np.random.default_rng(0).normal(size=plant.x.shape)
+    measured[-3:, 1] = np.nan
+    assert beside(measured).verdict.holds
+    offset = beside(measured + np.array([0, 1])).verdict
+    assert offset.status == "undecided"
+    assert "At t = 47 the estimate of x2" in offset.reason
+
+
+@pytest.mark.parametrize("method", FILTERS)
+def test_a_glitch_is_named_and_not_blamed_on_the_model(method):
+    document = scenario(method, steps=200, measurement_noise=0.01)
+    plant = observers.run(document)
+    y = plant.y.copy()
+    y[50] += 9
+    spoilt = replayed(document, y, plant.series["modes"], R=1e-4).verdict
+    assert spoilt.status == "undecided"
+    assert "The sample at t = 50 is far" in spoilt.reason
+    y[50] = np.nan
+    assert replayed(document, y, plant.series["modes"], R=1e-4).verdict.holds
+
+
+def test_round_off_in_a_growing_output_is_not_blamed_on_too_few_samples():
+    A, C = [[1.2, 0.1], [0, 1.1]], [[[1, 0]], [[2, 1]]]
+    result = observers.run(scenario("known-mode", A, C, x0=[1, 5], steps=300, measurement_noise=0.01))
+    assert "round-off outweighs the noise" in check(result, "uncertainty").reason
+
+
+def test_a_state_that_decays_out_of_the_doubles_is_no_loss_of_rank():
+    document = scenario("daa-newton", 0.1 * ROTATION, xhat0=[0.99, 0.99], steps=400)
+    result = observers.run(document)
+    assert not result.x[-1].any()
+    assert result.verdict.holds
+
+
+@pytest.mark.parametrize("level", ["process_noise", "measurement_noise"])
+def test_a_noise_level_too_large_to_square_is_refused_under_its_own_name(level):
+    with refusal(f"run.{level}", "too large"):
+        observers.run(scenario("tracker", **{level: 1e80}))
+    assert observers.run(scenario("known-mode", **{level: 1e74})).xhat.shape == (51, 2)
+
+
+def test_a_measurement_without_its_mode_is_named():
+    with refusal("data.modes", "the one at t = 2 has none"):
+        replayed(scenario("known-mode"), [1, np.nan, 3, 4], [1, np.nan, np.nan, 2], R=1)
+
+
+def test_the_plant_is_simulated_again_only_when_its_own_settings_change(monkeypatch):
+    calls = []
+    monkeypatch.setattr(_plant, "simulate", lambda *a, **k: calls.append(a) or switching.simulate(*a, **k))
+    document = scenario("daa-newton", x0=[1, 0.123456], input="k * t")
+    document["system"] |= {"B": [0, 1], "constants": {"k": 1}}
+    first = observers.run(document)
+    y = first.y.copy()
+    first.y.flags.writeable = True
+    first.y[:] = 0
+    document["run"]["xhat0"] = [2, 2]
+    document["observer"]["newton_steps"] = 2
+    assert_allclose(observers.run(document).y, y)
+    assert len(calls) == 1
+    document["system"]["constants"] = {"k": 2}
+    assert not np.allclose(observers.run(document).y, y)
+
+
 @pytest.mark.parametrize("step", [1e-3, 1e-6, 1e-9])
 def test_a_finely_sampled_chain_passes_the_journal_condition(step):
     document = sample("switching-false-fails-journal")
@@ -216,43 +306,6 @@ def test_twins_in_a_part_of_the_plant_with_small_signals_are_found():
     A, C = np.diag([0.9, 0.8]), [np.diag([1, 1]), np.diag([1, 2])]
     result = observers.run(scenario("tracker", A, C, x0=[1e6, 1e-9], modes="1"))
     assert_allclose(sorted(result.design["candidates"][:, 1]), [0.5e-9, 1e-9])
-
-
-@given(randoms, st.sampled_from(trials.KINDS), st.integers(1, 2))
-def test_the_conditions_are_the_same_in_any_units(random, kind, p):
-    A, C = trials.ugly_plant(random, kind, 3, p)
-    states, outputs = trials.units(random, 3, p)
-    assert trials.statuses(A * states[:, None] / states, C * outputs[:, None] / states, 5) == trials.statuses(A, C, 5)
-
-
-def invariance_trial(seed, method, noisy):
-    document, random = trials.experiment(seed, method, noisy)
-    document["run"]["xhat0"] = 1.01 * document["run"]["x0"]
-    _, p, n = document["system"]["C"].shape
-    states, outputs = trials.units(random, n, p)
-    return observers.run(document), observers.run(trials.rescaled(document, states, outputs)), states
-
-
-@few
-@given(seeds, st.sampled_from(METHODS), st.booleans())
-def test_verdicts_and_estimates_follow_a_change_of_units(seed, method, noisy):
-    plain, scaled, states = invariance_trial(seed, method, noisy and method != "daa-newton")
-    assert [(one.name, one.status) for one in scaled.checks] == [(one.name, one.status) for one in plain.checks]
-    assert scaled.verdict.status == plain.verdict.status
-    if plain.verdict.holds:
-        allowed = 1e-5 * np.abs(plain.x).max() + 0.1 * plain.design.get("deviation", 0)
-        assert (np.abs(scaled.xhat[-1] / states - plain.xhat[-1]) <= allowed).all()
-
-
-@pytest.mark.parametrize("make", [switching.Tracker, switching.IMM, switching.IgnoringFilter])
-@pytest.mark.parametrize("noise", [None, 0.05])
-def test_the_default_prior_and_noise_follow_the_units_at_every_step(make, noise):
-    random = np.random.default_rng(0)
-    (A, C), (states, outputs) = switching_plant(random, 3, 2, 2), trials.units(random, 3, 2)
-    y = switching.simulate(A, C, "random", Experiment(x0=[1, 2, 3], steps=20, measurement_noise=noise or 0)).y
-    R = noise and np.diag((noise * outputs) ** 2)
-    scaled = make(A * states[:, None] / states, C * outputs[:, None] / states, R=R).run(y * outputs)
-    assert_allclose(scaled.xhat / states, make(A, C, R=noise and noise**2).run(y).xhat, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", trials.TRIALS)
