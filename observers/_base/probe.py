@@ -16,6 +16,7 @@ from observers._base.recording import Recording
 _DAMPING = 0.15  # the least damping ratio, so that a frequency a little off does not add up over many periods
 _GENTLE = 1e-6  # process noise in natural units, against a sensor noise of 1
 _BRIDGED = 3.5  # of a sensor's usual spacing: a longer gap is left out, not interpolated
+_FILLINGS = 3  # rounds of filling the gaps, each with a better start and fewer errors for the probe to correct by
 _LONGEST = 100_000  # instants that are tested, from the start
 _DISTINCT = 1e-9  # free responses that differ by less within the recording count as one
 _START_VALUES = 4_000_000  # in the least-squares problem that finds the start
@@ -51,9 +52,21 @@ def check(A: Array, B: Array, C: Array, D: Array | None, dt: float, data: Record
 
     # The input may have been held or have moved between the samples: take the middle, and allow for either.
     ramp = seen(np.diff(u, axis=0, append=u[-1:]) @ H.T) / 2
-    innovations = y - seen(u @ G.T + y @ L.T) - ramp
     unknown = np.isnan(slip)
-    innovations = _without_start(M, C, np.where(unknown, np.nan, innovations), y.std(axis=0))
+
+    def predicted(y: Array) -> Array:
+        guess = seen(u @ G.T + y @ L.T) + ramp
+        innovations = np.where(unknown, np.nan, y - guess)
+        return np.asarray(guess + _from_best_start(M, C, innovations, y.std(axis=0)))
+
+    # A straight line across a gap misses what the input did there, so the line is drawn through the model's errors.
+    for _ in range(_FILLINGS if np.isnan(outputs).any() else 0):
+        model = predicted(y)
+        for j in np.flatnonzero(heard).tolist():
+            there = ~np.isnan(outputs[:, j])
+            errors = outputs[there, j] - np.interp(data.time[there], time, model[:, j])
+            y[:, j] = model[:, j] + np.interp(time, data.time[there], errors)
+    innovations = np.where(unknown, np.nan, y - predicted(y))
     residuals = adequacy.Residuals(
         innovations, np.nan_to_num(slip) + ramp, np.where(unknown, np.nan, y), u, structure.eigenvalues(M)
     )
@@ -101,11 +114,11 @@ def _gain(F: Array, C: Array, count: int) -> Array:
     return np.asarray(decay * basis @ equations.steady_state(F / decay, seen, Q, R, True).L)
 
 
-def _without_start(M: Array, C: Array, innovations: Array, sizes: Array) -> Array:
-    """The innovations that the best initial estimate would have given."""
+def _from_best_start(M: Array, C: Array, innovations: Array, sizes: Array) -> Array:
+    """The free response that explains most of the innovations."""
     n, count = len(M), len(innovations)
     if not n:
-        return innovations
+        return np.zeros(innovations.shape)
     length = min(count, max(4 * n, _START_VALUES // C.size))
     weights = 1 / np.where(sizes > 0, sizes, 1)
     free = np.stack([linear.propagate(M, start, np.zeros((length - 1, n))) @ C.T for start in np.eye(n)], axis=-1)
@@ -114,4 +127,4 @@ def _without_start(M: Array, C: Array, innovations: Array, sizes: Array) -> Arra
     lengths = np.linalg.norm(basis, axis=0)
     lengths[lengths == 0] = 1
     start = np.linalg.lstsq(basis / lengths, (innovations[:length] * weights)[rows], _DISTINCT)[0] / lengths
-    return np.asarray(innovations - linear.propagate(M, start, np.zeros((count - 1, n))) @ C.T)
+    return np.asarray(linear.propagate(M, start, np.zeros((count - 1, n))) @ C.T)

@@ -251,3 +251,12 @@ def test_a_sensor_that_dies_fails_the_verdict():
     y = np.where(np.arange(1000) < 30, 0.1 * np.arange(1000), np.nan)
     result = observers.run(scenario(CART, "riccati", method="frozen", Q=1e-4, R=0.01), Recording(y))
     assert "no longer decays" in result.verdict.reason
+
+
+@given(randoms, st.sampled_from([-0.36, 0.36, 0.9]))
+def test_gaps_across_a_jump_of_the_input_raise_no_alarm(random, a):
+    run = {"steps": 200, "input": "square(t/5)"}
+    document = scenario({"A": a, "B": 1, "C": 1, "dt": 1}, run=run, method="place", poles=[0.2])
+    truth = observers.run(document)
+    y = np.where(random.random(truth.y.shape) < 0.3, np.nan, truth.y)
+    assert check(observers.run(document, Recording(y, u=truth.u)), "model explains").margin < 1e-3
