@@ -5,6 +5,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import observers
@@ -16,7 +17,6 @@ _under_way: dict[int, float] = {}  # when the work of each busy worker began, ac
 _SILENCE = 3 * _PATIENCE  # seconds before work that reports nothing, such as one call into a solver, shows that it runs
 _STRETCH = 0.005  # seconds for which long work runs before it gives way again
 _TURN = 0.05  # seconds for which a job has the interpreter to itself; a preset needs a quarter of that
-_turn = threading.Lock()  # jobs that take turns finish sooner than those that pass the interpreter to and fro
 _SPARE_THREADS = 8
 _idle: list["queue.SimpleQueue[Callable[[], None]]"] = []  # the inbox of each spare thread
 
@@ -63,6 +63,22 @@ def _serve(inbox: "queue.SimpleQueue[Callable[[], None]]") -> None:
         _idle.append(inbox)
 
 
+@cache
+def _line() -> "queue.SimpleQueue[Callable[[], threading.Event]]":
+    """Where all visitors' jobs wait for their turn, each as a function that starts it and returns its end.
+
+    Jobs that take turns finish sooner than those that pass the interpreter to and fro, and need no thread to wait in.
+    """
+    line: queue.SimpleQueue[Callable[[], threading.Event]] = queue.SimpleQueue()
+
+    def call_up() -> None:
+        while True:
+            line.get()().wait(_TURN)
+
+    threading.Thread(target=call_up, daemon=True).start()
+    return line
+
+
 class Worker:
     """All methods and ``done`` callbacks run on the server's loop; only the job runs in a thread."""
 
@@ -98,12 +114,16 @@ class Worker:
         self._cancelled = False
         self.busy = True
         _under_way[id(self)] = time.monotonic()
-        _in_a_thread(lambda: self._work(job, done))
-
-    def _work(self, job: Callable[[], Any], done: Callable[[Any], None]) -> None:
-        _turn.acquire()
-        started = shown = rested = time.monotonic()
         finished = threading.Event()
+
+        def begin() -> threading.Event:
+            _in_a_thread(lambda: self._work(job, done, finished))
+            return finished
+
+        _line().put(begin)
+
+    def _work(self, job: Callable[[], Any], done: Callable[[Any], None], finished: threading.Event) -> None:
+        started = shown = rested = time.monotonic()
 
         def show(fraction: float, task: str) -> None:
             def on_the_loop() -> None:
@@ -113,10 +133,8 @@ class Worker:
 
             self._later(on_the_loop)
 
-        def keep_time() -> None:
-            finished.wait(_TURN)
-            _turn.release()
-            if not finished.wait(_SILENCE - _TURN) and not self.progress:
+        def break_silence() -> None:
+            if not finished.wait(_SILENCE) and not self.progress:
                 show(0, "Computing")
 
         def listen(fraction: float, task: str) -> None:
@@ -131,7 +149,7 @@ class Worker:
                 _give_way()
                 rested = time.monotonic()
 
-        _in_a_thread(keep_time)
+        _in_a_thread(break_silence)
         try:
             with observers.watch(listen):
                 outcome = job()

@@ -19,7 +19,7 @@ from tests.benchmarks.bare_page import moved
 from tests.benchmarks.measuring import Figure
 from tests.speaking import Client
 
-VISITORS, SECONDS = 100, 75
+VISITORS, SECONDS = 100, 60
 RANGES = {"switching": (0.8, 1.3), "riccati": (0, 60), "descriptor": (0.1, 0.9)}
 PATIENCE = 180  # seconds that a class may overrun before it counts as stuck
 
@@ -73,7 +73,7 @@ def figures():
         log, options = Path(folder) / "log", ["--unused-session-lifetime", "10000", "--check-unused-sessions", "1000"]
         with driving.panel_serve(log, options=options) as (process, url):
             memory = []
-            for seconds in (6, SECONDS):  # the first class loads every lab and grows the allocator's pools
+            for seconds in (15, SECONDS):  # the first class loads every lab, and fills the caches and the allocator
                 seen = asyncio.run(lecture(url, seconds))
                 peak = psutil.Process(process.pid).memory_info().rss / 1e6
                 time.sleep(20)
