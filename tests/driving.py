@@ -118,7 +118,7 @@ class Visitor:
         self.settle()
 
     def type(self, key, text):
-        self._enter(self.control(key).locator("input"), text)
+        self._enter(self.control(key).locator("input, textarea"), text)
 
     def cell(self, name, row, column):
         return self.page.get_by_label(f"{name} row {row} column {column}", exact=True)

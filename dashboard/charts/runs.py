@@ -48,6 +48,14 @@ def _only_first(shown: int, count: int) -> str:
     return f"First {shown} of {count}." if 1 < shown < count else ""
 
 
+def _ending(result: Result, values: Array) -> str:
+    """Why curves stop short, if they do. ``values`` has a row for each instant."""
+    known = np.flatnonzero(np.isfinite(values.reshape(len(values), -1)).any(axis=1))
+    if not known.size:
+        return "No finite values."
+    return f"No finite values after t = {require_run(result)[known[-1]]:.4g}." if known[-1] + 1 < len(values) else ""
+
+
 def per_state(result: Result, title: str, y_label: str, *layers: tuple[Array, str, str]) -> Chart:
     """A line for each shown state in each layer of values, meaning and dash. The last layer is the observer's."""
     names = result.scenario.names("states")
@@ -62,7 +70,8 @@ def per_state(result: Result, title: str, y_label: str, *layers: tuple[Array, st
             marks.append(line(result.time, values[:, i], color, "" if depth else state, style, **look))
     if len(layers) > 1:
         marks += [key(meaning, style) for _, meaning, style in layers]
-    return over_time(result, title, y_label, marks, note=_only_first(len(shown), len(names)))
+    chart = over_time(result, title, y_label, marks, note=_only_first(len(shown), len(names)))
+    return chart.noting(_ending(result, layers[-1][0]))
 
 
 def states(result: Result) -> Chart:
@@ -83,7 +92,9 @@ def error(result: Result) -> Chart:
         marks.append(points(time, result.error_norm, OBSERVER, size=0.4))
     if not log:
         marks.insert(0, level(0, PLANT, style="solid", size=0.4))
-    note = "" if np.any(result.error_norm) else "It is exactly zero throughout."  # which a logarithmic axis cannot show
+    note = _ending(result, result.error_norm)
+    if not result.error_norm.any():
+        note = "It is exactly zero throughout."  # which a logarithmic axis cannot show
     return over_time(result, "Estimation error", "‖x − x̂‖", marks, log_y=log, scalable=True, note=note)
 
 

@@ -36,25 +36,28 @@ class View:
     """A choice for the fourth plot.
 
     slow: once it reports progress it is drawn after the other plots, and can be cancelled.
-    needs: what it shows that a recording may lack: the true state, or a simulation.
+    needs: what it shows that a scenario may lack: samples, the true state among them, or a simulation.
     tap: what a click on its map does.
     """
 
     title: str
     draw: Callable[[Result, Options], Chart]
     slow: bool = False
-    needs: Literal["", "truth", "simulation"] = ""
+    needs: Literal["", "samples", "truth", "simulation"] = ""
     controls: Callable[[Desk], Sequence[Control | None]] = _no_controls
     tap: Callable[[Desk, float, float], None] | None = None
 
     def applies(self, document: Document) -> bool:
-        if "data" not in document or not self.needs:
+        if not self.needs:
             return True
-        return self.needs == "truth" and document["data"].get("x") is not None
+        if "data" not in document:
+            return "run" in document
+        has_truth = document["data"].get("x") is not None
+        return self.needs == "samples" or (self.needs == "truth" and has_truth)
 
 
 COMPONENTS = View("Error in each state", lambda result, _: charts.error_components(result), needs="truth")
-OUTPUTS = View("Measured and predicted output", lambda result, _: charts.outputs(result))
+OUTPUTS = View("Measured and predicted output", lambda result, _: charts.outputs(result), needs="samples")
 
 
 @dataclass(frozen=True)

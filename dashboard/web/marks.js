@@ -6,6 +6,7 @@ const MARKER_RADIUS = 5.5
 const BAR_THICKNESS = 0.8 // of the distance between bars
 const OVERLAP = 3 // pixels within which markers hide each other
 const ROUND_OFF = 1e-12 // it splits a pole of multiplicity k by its k-th root
+const COUNT_ROOM = 5.5 // ems that a count needs to the right of its pole
 const BLEED = 20 // pixels round the frame within which shapes are left uncut
 
 const corners = (count, radius) =>
@@ -171,7 +172,8 @@ function annotations(chart, scene) {
       .map((cluster) => {
         // The marks take turns below and above, since the plant and the observer often share a place.
         const rise = (order % 2 ? -0.9 : 0.9) * look.size
-        const side = cluster.outside && cluster.x > (frame.left + frame.right) / 2 ? -1 : 1
+        const room = cluster.outside ? (frame.right - frame.left) / 2 : COUNT_ROOM * look.size
+        const side = cluster.x > frame.right - room ? -1 : 1
         return {
           text: cluster.outside ? beyond(mark, cluster.members) : tally(mark, cluster.members, chart.x.extent),
           x: cluster.x + side * markerRadius(mark, look),

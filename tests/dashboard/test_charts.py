@@ -171,3 +171,15 @@ def test_an_h2_design_that_does_not_exist_is_explained_and_has_no_bar():
 def test_an_error_that_a_logarithmic_axis_cannot_show_is_said_to_be_zero():
     assert "exactly zero" in shown("luenberger/mass-spring", run={"xhat0": [1, 0.5]})["error"].note
     assert not shown("luenberger/mass-spring")["error"].note
+
+
+def test_without_a_run_the_fourth_plot_shows_the_design():
+    document = edited("luenberger/mass-spring")
+    del document["run"]
+    assert frame.compute(document, {}).charts["view"].has_bars
+
+
+def test_curves_that_stop_short_say_where():
+    document = {"lab": "luenberger", "system": {"A": 1e100, "C": 1, "dt": 1}, "observer": {"method": "gain", "L": 0}}
+    drawn = frame.compute({**document, "run": {"x0": [1], "steps": 10}}, {}).charts
+    assert drawn["error"].note == drawn["view"].note == "No finite values after t = 3."
