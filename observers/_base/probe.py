@@ -16,7 +16,7 @@ from observers._base.recording import Recording
 _DAMPING = 0.15  # the least damping ratio, so that a frequency a little off does not add up over many periods
 _GENTLE = 1e-6  # process noise in natural units, against a sensor noise of 1
 _BRIDGED = 3.5  # of a sensor's usual spacing: a longer gap is left out, not interpolated
-_FILLINGS = 3  # rounds of filling the gaps, each with a better start and fewer errors for the probe to correct by
+_FILLINGS = 3  # rounds of filling the gaps; one is exact unless the probe corrects itself
 _LONGEST = 100_000  # instants that are tested, from the start
 _DISTINCT = 1e-9  # free responses that differ by less within the recording count as one
 _START_VALUES = 4_000_000  # in the least-squares problem that finds the start
@@ -53,10 +53,11 @@ def check(A: Array, B: Array, C: Array, D: Array | None, dt: float, data: Record
     # The input may have been held or have moved between the samples: take the middle, and allow for either.
     ramp = seen(np.diff(u, axis=0, append=u[-1:]) @ H.T) / 2
     unknown = np.isnan(slip)
+    filled = np.isnan(outputs)[np.minimum(np.searchsorted(data.time, time - h / 2), len(outputs) - 1)]
 
     def predicted(y: Array) -> Array:
         guess = seen(u @ G.T + y @ L.T) + ramp
-        innovations = np.where(unknown, np.nan, y - guess)
+        innovations = np.where(unknown | filled, np.nan, y - guess)
         return np.asarray(guess + _from_best_start(M, C, innovations, y.std(axis=0)))
 
     # A straight line across a gap misses what the input did there, so the line is drawn through the model's errors.

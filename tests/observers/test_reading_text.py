@@ -209,3 +209,9 @@ def test_any_formula_is_refused_or_agrees_on_floats_and_arrays(text):
         return
     with np.errstate(all="ignore"):
         assert_allclose(formula.evaluator(arrays=True)([np.array([0.7])]), value)
+
+
+def test_spreadsheet_cells_keep_their_thousands_inside_brackets():
+    assert arrays.matrix("A", "[1 000\t2\n3\t4]").tolist() == [[1000, 2], [3, 4]]
+    with refusal("C", "ambiguous"):
+        arrays.matrix("C", "[1 500\t2 500]")

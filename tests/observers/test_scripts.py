@@ -340,6 +340,9 @@ def test_the_summary_tells_what_was_used_and_what_was_not_evaluated():
         ("using LinearAlgebra\nlmul!(A, 2)", "A is changed by a call"),
         ("import numpy as np\nm = 1\nfor i, m in enumerate(ms):\n    f(m)\nA = A / m", "m, which is set in a loop"),
         ("plot(t, y\nA = 2*A;", "bracket that opens at line 2 is never closed"),
+        ("from scipy.constants import e\nA = e*A", "e, which is imported from scipy.constants"),
+        ("from settings import B", "B is imported from settings"),
+        ("A = [1; 2;; 3; 4]", "new column in Julia"),
         ("A = []", "A is empty"),
         ("A[1, 1] = 5", "from 0 .* or from 1"),
         ("sys = ss(2*A, B, C, 0)", "several models"),
@@ -366,3 +369,8 @@ def test_a_script_is_never_run_and_a_scenario_never_opens_a_file(tmp_path):
 )
 def test_one_matrix_with_its_constants_is_no_script(text):
     assert not plants.is_script(text)
+
+
+def test_a_model_that_is_given_a_delay_is_not_read_without_it():
+    with refusal("system", "delay"):
+        observers.plant("sys = ss(-1, 1, 1, 0);\nsys.InputDelay = 0.5;")

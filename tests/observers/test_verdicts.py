@@ -259,4 +259,4 @@ def test_gaps_across_a_jump_of_the_input_raise_no_alarm(random, a):
     document = scenario({"A": a, "B": 1, "C": 1, "dt": 1}, run=run, method="place", poles=[0.2])
     truth = observers.run(document)
     y = np.where(random.random(truth.y.shape) < 0.3, np.nan, truth.y)
-    assert check(observers.run(document, Recording(y, u=truth.u)), "model explains").margin < 1e-3
+    assert check(observers.run(document, Recording(y, u=truth.u)), "model explains").margin < 1e-9

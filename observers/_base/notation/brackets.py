@@ -21,6 +21,7 @@ _PLAIN_ROW = re.compile(rf"{_NUMERAL}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_NUMERAL})*+
 _PLAIN_LIST = re.compile(rf"{_NUMERAL}(?:\s*+,\s*+{_NUMERAL})*+(?=\s*+[\]}}])")
 _PLAIN_WRAPPED = re.compile(rf"{_NUMERAL}(?:(?:\s*+,\s*+|\s++){_NUMERAL})*+(?=\s*+\])")
 _PLAIN_CELLS = re.compile(rf"{_NUMERAL}(?:\s*+&\s*+{_NUMERAL})*+(?=\s*+(?:\\\\|\\end))")
+_NEXT_COLUMN = re.compile(r";;(?![\s;]*+\])")
 _UP_TO_BRACKET = re.compile(r"[^\[\]{}]*+")
 _NAME_OR_CALL = re.compile(r"(?<![\w.])[^\W\d]|\(")
 _WHOLLY_ROUND = re.compile(r"\s*\([^()\[{]*\)\s*+(?:\^.{1,12}|['T⊤ᵀ])?[\s;.,]*")
@@ -128,6 +129,8 @@ class BracketReader(ScalarReader):
             row = found.rows[-1]
             if token.kind == "end" or token.text in _CLOSERS.values():
                 raise Ragged("its brackets do not pair up")
+            if opener and self.dialect in ("any", "julia") and _NEXT_COLUMN.match(scanner.text, token.start):
+                raise self.refuse("';;' is ambiguous: it starts a new column in Julia and a new row in MATLAB")
             if self.ends_row(token.text):
                 found.separators.add(token.text)
                 found.rows.append([])

@@ -27,6 +27,8 @@ Reading = Callable[[], Any]
 
 _COMMENT = re.compile(r"[%#/](?:(?<!/)|(?<![0-9]/)/|/(?![0-9])).*")  # 1//2 is Julia's fraction
 _NOT_A_COMMENT = re.compile(r"#N/?[AV]|#[A-Z/0]{3,8}[!?]|(?<=\.)#(?:INF|IND|QNAN)|(?<=\d)%(?=[\t;,\]]| +[-\d]|$)")
+_CELLS_IN_BRACKETS = re.compile(r"\s*+\[[^\[\]\t]*+\t[^\[\]]*+\]\s*+")
+_SPACED_CELL = re.compile(r"[\[\t\n;][-+]?[1-9]\d{0,2}(?: \d{3})++(?:\.\d*+)?[\]\t\n;]")  # as 1 000 between tabs
 _PERCENT_IN_A_CELL = re.compile(r"(?<=\d )%(?=\t[-\d]|$)")
 _COMMA_IN_NUMBER = re.compile(r",(?:(?<=\d,)|(?<=\d\{,)\})\d")
 _COMMA_NUMERAL = re.compile(r"[-+]?\d[\d.,]*(?<!,)(?:[eE][-+]?\d+)?(?:/\d+)?")
@@ -131,7 +133,11 @@ class Source:
         if may_be_decimal and (commas := self._comma_meanings(code[max(code.find("["), 0) :])):
             return [partial(self._parsed, text, comma=comma) for comma in commas]
         variants = (False, True) if _LOOSE_SIGN.search(text) else (False,)
-        return [partial(self._parsed, text, has_loose_signs=loose) for loose in variants]
+        found: list[Reading] = [partial(self._parsed, text, has_loose_signs=loose) for loose in variants]
+        if _CELLS_IN_BRACKETS.fullmatch(code) and _SPACED_CELL.search(code):
+            lines = re.split(r"[;\n]", code.strip()[1:-1])
+            found += self._table([line.split("\t") for line in lines if line.strip()])
+        return found
 
     def _comma_meanings(self, code: str) -> list[str]:
         """What a comma between digits can be, other than a separator."""

@@ -36,6 +36,8 @@ _CHANGES_ALL = re.compile(rf"(?:eval|evalin|assignin|exec)\(|{_CLEARS_ALL.patter
 _FRAGMENT = re.compile(r"[-+*/.0-9−\[]")  # as of a value that goes on in the next line, or after a decimal comma
 _DECLARATION = re.compile(r"^(?:const|global|local) +|(?<=\w) *::? *[A-Za-z][\w.{}]*$")
 _LOOP = re.compile(r"for ([\w, ()]{1,200}?) in ")
+_IMPORTS = re.compile(r"from +(\S+) +import\b(.*)", re.DOTALL)
+_MATHEMATICS = ("math", "cmath", "numpy", "mpmath", "sympy", "pylab")
 _SYMBOLS = re.compile(r"syms +(.*)")
 # Calls that change their argument, or the object that they are called on.
 _CHANGES = re.compile(
@@ -121,11 +123,22 @@ class _Script(Variables):
         elif listed := _CLEARS.match(text) or _SYMBOLS.match(text):
             for name in PATH.findall(re.split("[%#]", listed[1])[0]):
                 self.forget(name, Unread(f"has no value after line {statement.line}"))
+        elif imported := _IMPORTS.match(text):
+            self._import(imported[1], imported[2], statement.line)
         elif _NAMELESS.match(text):
             self.follow(Statement(f"ans = {text}", statement.line, (4,), statement.is_conditional), False)
             return
         if not _HARMLESS.match(text) and text.strip() not in self.names:
             self._skip(statement)
+
+    def _import(self, module: str, listed: str, line: int) -> None:
+        """An imported name replaces a variable, and only the modules of mathematics mean Euler's number by e."""
+        names = set(PATH.findall(listed.partition("#")[0]))
+        if "*" in listed and module.endswith("constants"):
+            names.add("e")
+        known = set(self.found.values) if module in _MATHEMATICS else {"e", *self.found.values}
+        for name in sorted(names & known):
+            self.forget(name, Unread(f"is imported from {module} at line {line}"))
 
     def _skip(self, statement: Statement) -> None:
         if statement.line not in self.found.skipped[-1:]:

@@ -36,7 +36,11 @@ class Variables:
         if is_echo and self._repeats(name, value):
             return
         sources = self.sources(used)
-        if name.rpartition(".")[0] in self.found.values:
+        owner, _, key = name.rpartition(".")
+        if isinstance(self.names.get(owner), Struct) and key.lower().endswith("delay") and np.any(value):
+            self.forget(owner, Unread(f"gets a delay at line {line}, which a plant here cannot have"))
+            return
+        if owner in self.found.values:
             self.forget(name, Unread(f"is changed at line {line}"))
             return
         if isinstance(value, Listed) and self.style.dialect != "python":
