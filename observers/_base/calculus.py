@@ -1,12 +1,12 @@
-"""Derivatives, jumps and periods of formula trees, read off the tree without rounding.
+"""Derivatives of formula trees, read off the tree without rounding.
 
 A derived tree reuses its parts, so it is small although it looks large from the root: walk it with ``distinct``.
 """
 
-import math
 import operator
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import reduce
 
 from observers._base.expression import Expression
 
@@ -14,8 +14,6 @@ ZERO = Expression("number")
 ONE = Expression("number", 1.0)
 _HALF = Expression("number", 0.5)
 _TWO = Expression("number", 2.0)
-_JUMPS = ("sign", "step", "square", "atan2")
-_ZERO_AT_ZERO = ("-x", "abs", "sqrt", "sin", "tan", "asin", "atan", "sinh", "tanh", "sat")
 _RATIONAL: dict[str, Callable[..., Fraction]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -154,18 +152,59 @@ _PARTIALS: dict[str, Callable[..., tuple[Expression, ...]]] = {
 }
 
 
+def _squares(tree: Expression) -> list[tuple[Expression, Expression]]:
+    """A sum of terms (w a)^2 with constant w, as pairs (w, a); none if it is anything else."""
+    if tree.kind not in ("+", "*", "^"):
+        return []
+    left, right = tree.operands
+    if tree.kind == "+":
+        first, second = _squares(left), _squares(right)
+        return first + second if first and second else []
+    if right == (_TWO if tree.kind == "^" else left):
+        return [(ONE, left)]
+    if tree.kind == "*" and left.kind == "number" and left.value > 0:
+        return [(_times(_node("sqrt", left), weight), part) for weight, part in _squares(right)]
+    return []
+
+
+def _length_links(squares: list[tuple[Expression, Expression]]) -> list[tuple[Expression, Expression]]:
+    """The slopes of a vector's length are its direction cosines. As sines of angles they stay bounded at zero."""
+    entries = [_times(weight, part) for weight, part in squares]
+    links = []
+    for i, (weight, part) in enumerate(squares):
+        others = reduce(_plus, map(_squared, entries[:i] + entries[i + 1 :]), ZERO)
+        angle = _node("atan2", entries[i], _node("sqrt", others))
+        links.append((part, _times(weight, _node("sin", angle))))
+    return links
+
+
+def _links(node: Expression) -> list[tuple[Expression, Expression]]:
+    """The parts that a node depends on, each with the partial derivative by it.
+
+    They are its operands, except where the chain rule would divide zero by zero or infinity by infinity.
+    """
+    if not node.operands:
+        return []
+    inner = node.operands[0]
+    is_root = node.kind == "sqrt" or (node.kind == "^" and node.operands[1] == _HALF)
+    if is_root and (squares := _squares(inner)):
+        return _length_links(squares)
+    if node.kind in ("log", "ln") and inner.kind == "cosh":
+        return [(inner.operands[0], _node("tanh", *inner.operands))]
+    return list(zip(node.operands, _PARTIALS[node.kind](node, *node.operands), strict=True))
+
+
 def gradient(tree: Expression) -> dict[int, Expression]:
     """The derivative by each variable that has one other than zero, by position.
 
-    At a kink it is the mean of the two sides. It does not see a jump: ask ``jumps``.
+    At a kink it is the mean of the two sides. It does not see a jump: ask ``continuity.jumps``.
     """
     slopes: dict[int, dict[int, Expression]] = {}
     for node in distinct([tree]):
         found = slopes[id(node)] = {int(node.value): ONE} if node.kind == "variable" else {}
-        if node.operands:
-            for operand, partial in zip(node.operands, _PARTIALS[node.kind](node, *node.operands), strict=True):
-                for position, inner in slopes[id(operand)].items():
-                    found[position] = _plus(found.get(position, ZERO), _times(partial, inner))
+        for part, partial in _links(node):
+            for position, inner in slopes[id(part)].items():
+                found[position] = _plus(found.get(position, ZERO), _times(partial, inner))
     return {position: slope for position, slope in slopes[id(tree)].items() if slope != ZERO}
 
 
@@ -174,66 +213,13 @@ def jacobian(formulas: Sequence[Expression], count: int) -> list[list[Expression
     return [[row.get(position, ZERO) for position in range(count)] for row in map(gradient, formulas)]
 
 
-def jumps(tree: Expression, moving: Container[int]) -> list[Expression]:
-    """The nodes at which the formula may jump as the variables in ``moving`` move.
-
-    A jump that is multiplied by zero, as in sign(x) x^2, is none.
-    """
-    if tree.kind == "*":
-        left, right = tree.operands
-        pairs = ((left, right), (right, left))
-        return [node for one, other in pairs for node in jumps(one, moving) if not _cancels(other, node)]
-    found = [node for operand in tree.operands for node in jumps(operand, moving)]
-    if tree.kind in _JUMPS and any(position in moving for position in tree.reads):
-        found.append(tree)
-    return found
-
-
-def _cancels(factor: Expression, jump: Expression) -> bool:
-    """Whether the factor is zero wherever a sign or step switches."""
-    if jump.kind not in ("sign", "step"):
-        return False
-    if factor == jump.operands[0]:
-        return True
-    parts = [_cancels(operand, jump) for operand in factor.operands]
-    if factor.kind in ("+", "-"):
-        return all(parts)
-    if factor.kind == "^":
-        exponent = factor.operands[1]
-        return parts[0] and exponent.kind == "number" and exponent.value > 0
-    if factor.kind == "*":
-        return any(parts)
-    return factor.kind in ("/", *_ZERO_AT_ZERO) and parts[0]
-
-
-def _rational(tree: Expression) -> Fraction | None:
+def rational(tree: Expression) -> Fraction | None:
     """The exact value of plain arithmetic on numbers."""
     if tree.kind == "number":
         return Fraction(tree.value)
     if tree.kind not in _RATIONAL:
         return None
-    operands = [_rational(operand) for operand in tree.operands]
+    operands = [rational(operand) for operand in tree.operands]
     if None in operands or (tree.kind == "/" and not operands[1]):
         return None
     return _RATIONAL[tree.kind](*operands)
-
-
-def period(trees: Sequence[Expression], position: int) -> float:
-    """A length, rounded up, after which all the formulas repeat in one variable; inf if none is evident."""
-    rates: list[Fraction] = []
-    repeats: dict[int, bool] = {}
-    for node in distinct(trees):
-        is_it = node.kind == "variable" and node.value == position
-        repeats[id(node)] = not is_it and all(repeats[id(operand)] for operand in node.operands)
-        if repeats[id(node)] or node.kind not in ("sin", "cos", "tan") or jumps(node, [position]):
-            continue
-        if rate := _rational(gradient(node.operands[0]).get(position, ZERO)):
-            rates.append(rate)
-            repeats[id(node)] = True
-    if not rates or not all(repeats[id(tree)] for tree in trees):
-        return math.inf
-    common = Fraction(math.gcd(*(rate.numerator for rate in rates)), math.lcm(*(rate.denominator for rate in rates)))
-    # Rates such as 0.1 and 0.3 are commensurate, as doubles, only over a period too long to be of use.
-    if max(map(abs, rates)) > 1000 * common or not 1e-300 < common < 1e300:
-        return math.inf
-    return 6.2832 / float(common)

@@ -67,9 +67,8 @@ class Interval:
         b = ends[[2, 3, 2, 3]]
         zero = (a == 0) | (b == 0)  # zero times an infinite end is zero: that end is never reached
         product = np.where(zero, 0.0, a * b)
-        exact = zero | (_is_power_of_two(a) | _is_power_of_two(b)) & (np.abs(product) > _SMALLEST) & np.isfinite(
-            product
-        )
+        in_range = (np.abs(product) > _SMALLEST) & np.isfinite(product)
+        exact = zero | (in_range & (_is_power_of_two(a) | _is_power_of_two(b)))
         low = np.where(exact, product, np.nextafter(product, -np.inf))
         high = np.where(exact, product, np.nextafter(product, np.inf))
         return Interval(low.min(axis=0), high.max(axis=0)).unless(np.isnan(ends).any(axis=0))

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from observers._base import calculus
+from observers._base import calculus, continuity
 from observers._base.arrays import Array
 from observers._base.expression import Expression
 from observers._base.intervals import Enclosure, Interval, crosses_cut
@@ -25,7 +25,7 @@ class Block:
         columns = {j: k for k, j in enumerate(sorted({j for row in rows for j in row}))}
         slopes = {(i, columns[j]): slope for i, row in enumerate(rows) for j, slope in row.items()}
         self.shape = len(rows), max(len(columns), 1)
-        self._jumps = [node for formula in formulas for node in calculus.jumps(formula, range(count))]
+        self._jumps = [node for formula in formulas for node in continuity.jumps(formula, range(count))]
         self._partial = [node for node in calculus.distinct(formulas) if _may_be_undefined(node)]
         self.trees = [*slopes.values(), *self._jumps, *self._partial]
         self.variables = calculus.variables(self.trees)
@@ -66,11 +66,7 @@ class Block:
     def _jumping(self, enclose: Enclosure) -> Array:
         found = np.zeros(1, bool)
         for node in self._jumps:
-            if node.kind == "atan2":
-                found = found | crosses_cut(*map(enclose, node.operands))
-            else:
-                value = enclose(node)
-                found = found | (value.low != value.high)
+            found = found | _switches(node, enclose)
         return found
 
     def _undefined(self, enclose: Enclosure) -> Array:
@@ -79,13 +75,21 @@ class Block:
             found = found | enclose(node).undefined
         return found
 
-    def obstacle(self, pieces: Array, points: Array) -> tuple[str, Array]:
-        """Why these pieces have no bound, and which of the points, one in each piece, shows it."""
-        undefined = self._undefined(self._enclosure(np.stack([points, points], axis=-1), {}))
-        if undefined.any():
-            return "undefined", points[undefined.argmax()]
-        jumping = self._jumping(self._enclosure(pieces, {}))
-        return ("jump", points[jumping.argmax()]) if jumping.any() else ("unbounded", points[0])
+    def undefined(self, points: Array) -> Array:
+        """At which of the points a formula has no value."""
+        return self._undefined(self._enclosure(np.stack([points, points], axis=-1), {}))
+
+    def switching(self, pieces: Array) -> Iterator[tuple[Expression, Array]]:
+        """Each node that may make a formula jump, with the pieces in which it does switch."""
+        enclose = self._enclosure(pieces, {})
+        return ((node, _switches(node, enclose)) for node in self._jumps)
+
+
+def _switches(node: Expression, enclose: Enclosure) -> Array:
+    if node.kind == "atan2":
+        return crosses_cut(*map(enclose, node.operands))
+    value = enclose(node)
+    return np.asarray(value.low != value.high)
 
 
 def _side(argument: Interval) -> Interval:

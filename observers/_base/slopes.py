@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from observers._base import arrays, calculus, jacobians, progress
+from observers._base import arrays, calculus, continuity, jacobians, progress
 from observers._base.arrays import Array
 from observers._base.cache import remembered
 from observers._base.expression import Expression
@@ -33,8 +33,9 @@ Measure = Callable[[Interval], tuple[Array, Array]]
 class SlopeBound:
     """No slope passes ``bound``, which is inf if none was proved. ``steepest`` occurs, at the point ``at``.
 
-    Where the bound is inf, ``obstacle`` is "jump", "undefined" or "unbounded", and ``near`` says where. Points map the
-    positions of the variables that matter to their values.
+    Where the bound is inf, ``obstacle`` is "jump", "undefined", "unbounded", or "switch" for a sign or step whose two
+    sides were shown neither to meet nor to differ, and ``near`` says where. Points map the positions of the variables
+    that matter to their values.
     """
 
     bound: float
@@ -136,7 +137,7 @@ def _one_period(block: Block, ranges: Array) -> Array:
     """The block's own ranges, cut to one period of each variable in which it repeats."""
     whole = ranges[block.variables].astype(float)
     for ends, position in zip(whole, block.variables, strict=True):
-        period = calculus.period(block.trees, position)
+        period = continuity.period(block.trees, position)
         if ends[1] - ends[0] > 2 * period and ends[0] <= 0 <= ends[1]:
             ends[:] = (0, period) if ends[1] >= period else (-period, 0)
     return whole
@@ -183,9 +184,33 @@ def _maximise(block: Block, ranges: Array, measure: Measure, target: float | Non
     found = SlopeBound(float(most.max(initial=settled)), steepest, _point(block, at))
     if found.bound < np.inf:
         return found
-    stuck = pieces[most == np.inf]
-    obstacle, near = block.obstacle(stuck, _centres(stuck))
-    return replace(found, obstacle=obstacle, near=_point(block, near))
+    obstacle, near = _obstacle(block, pieces[most == np.inf])
+    return replace(found, obstacle=obstacle, near=near)
+
+
+def _obstacle(block: Block, stuck: Array) -> tuple[str, dict[int, float]]:
+    """Why these pieces have no bound, and a point that shows it, near the origin if there is a choice."""
+    stuck = stuck[np.argsort(np.abs(_centres(stuck)).max(axis=1), kind="stable")]
+    points = _centres(stuck)
+    if (undefined := block.undefined(points)).any():
+        return "undefined", _point(block, points[undefined.argmax()])
+    for node, switches in block.switching(stuck):
+        if switches.any():
+            return "jump", _switching_point(block, node, stuck[switches.argmax()])
+    return "unbounded", _point(block, points[0])
+
+
+def _switching_point(block: Block, node: Expression, piece: Array) -> dict[int, float]:
+    """Bisection in the variables that the node reads, keeping to the half nearer zero if it switches in both."""
+    axes = [block.variables.index(position) for position in sorted(node.reads)]
+    while wide := [k for k in axes if _divisible(piece[k])]:
+        for k in wide:
+            halves = np.array([piece, piece])
+            halves[0, k, 1] = halves[1, k, 0] = _centres(piece[k])
+            inner, outer = halves[np.argsort(np.abs(halves[:, k]).max(axis=1))]
+            switches = dict(block.switching(inner[None]))[node]
+            piece = inner if switches.any() else outer
+    return {block.variables[k]: float(_centres(piece[k])) for k in axes}
 
 
 @remembered(64)
@@ -196,7 +221,20 @@ def norm_bound(formulas: Sequence[Expression], count: int, ranges: Array, target
         found = [_maximise(block, ranges, _norms, target, _WORK / np.sqrt(len(blocks))) for block in blocks]
     found.append(SlopeBound(0.0, 0.0))
     steepest = max(found, key=lambda one: one.steepest)
-    return replace(max(found, key=lambda one: one.bound), steepest=steepest.steepest, at=steepest.at)
+    worst = max(found, key=lambda one: one.bound)
+    if worst.obstacle == "jump" and not _really_jumps(formulas, count, ranges, worst.near):
+        worst = replace(worst, obstacle="switch")
+    return replace(worst, steepest=steepest.steepest, at=steepest.at)
+
+
+def _really_jumps(formulas: Sequence[Expression], count: int, ranges: Array, near: dict[int, float]) -> bool:
+    """Steps across ``near`` in each of its states, with the other variables at some probes."""
+    with np.errstate(all="ignore"):
+        points = _probes(ranges, 8)
+        points[:, list(near)] = list(near.values())
+        widths = 2 * (_NARROWEST * np.abs(points) + 1 / _FARTHEST)
+        axes = np.eye(len(ranges))[[j for j in near if j < count]]
+        return any(continuity.shows_a_jump(formulas, points, widths * axis, ranges) for axis in axes)
 
 
 def entry_bounds(formulas: Sequence[Expression], count: int, ranges: Array) -> Interval:

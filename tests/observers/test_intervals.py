@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from numpy.testing import assert_allclose
 
-from observers._base import calculus, expression, slopes
+from observers._base import calculus, continuity, expression, slopes
 from observers._base.intervals import OPERATIONS, Enclosure, Interval
 from observers._base.tails import TailEnclosure
 from tests.formulas import exactly, parsed, random_formula
@@ -107,6 +107,13 @@ def test_no_chord_is_steeper_than_the_proved_bound(random):
         ("x1 - sat(x1)", np.inf, 1),
         ("2*max(x1, 0) + 3*min(0, x1)", np.inf, 3),
         ("max(x1, x2)", np.inf, 1),
+        ("sign(x1)*min(abs(x1), 1)", np.inf, 1),
+        ("sign(x1)*(1 - exp(-abs(3*x1)))", np.inf, 3),
+        ("sign(-2*x1)*sat(x1, 2)", np.inf, 1),
+        ("step(1 - x1)*(x1^2 - 1)", 2, 4),
+        ("log(cosh(3*x1))", np.inf, 3),
+        ("x2*sqrt(x1^2 + x2^2)", 2, np.sqrt(20)),
+        ("x1*(4*x1^2 + x2*x2)^0.5", 1, np.sqrt(82 / 5)),
     ],
 )
 def test_known_lipschitz_constants_are_met_from_both_sides(text, radius, constant):
@@ -123,6 +130,11 @@ def test_known_lipschitz_constants_are_met_from_both_sides(text, radius, constan
         ("sign(x1 - 1)*x1", "jump", 1),
         ("square(x1 + 2.5)", "jump", np.pi - 2.5),
         ("atan2(x1, -1)", "jump", 0),
+        ("sign(x1)*(1e-9 + x1)", "jump", 0),
+        ("sign(x1)*exp(-abs(x1))", "jump", 0),
+        ("x3*sign(x1) + sin(x2)", "jump", 0),
+        ("sign(x1)*sign(x1)", "switch", 0),
+        ("step(x1 - 1) + (1 - step(x1 - 1))*x1", "switch", 1),
         ("sqrt(abs(x1))", "unbounded", 0),
         ("atan(1/(x1 - 0.3))", "unbounded", 0.3),
         ("x1 + 0*log(x1 + 1.99)", "undefined", -2),
@@ -134,6 +146,13 @@ def test_what_has_no_constant_gets_no_bound(text, obstacle, near):
     assert found.near[0] == pytest.approx(near, abs=0.01)
 
 
+def test_the_slopes_of_a_length_are_its_direction_and_stay_bounded_at_zero():
+    [length] = parsed("sqrt(4*x1^2 + (x1 - x2)^2 + x3*x3)")
+    found = [slope.evaluator()([1.0, 4.0, -6.0]) for slope in calculus.jacobian([length], 3)[0]]
+    assert_allclose(found, np.array([1, 3, -6]) / 7)
+    assert 1 <= slopes.norm_bound(parsed("sqrt(x1^2 + x2^2)"), 3, box(np.inf), 1.5).bound <= 1.5
+
+
 def test_a_jump_in_a_variable_that_only_ranges_is_harmless():
     assert slopes.norm_bound(parsed("0.3*square(x2)*sin(x1) + sign(x3)"), 1, box(np.inf)).bound == 0.3
 
@@ -142,3 +161,17 @@ def test_each_entry_has_its_own_range():
     found = slopes.entry_bounds(parsed("5*tanh(x1) + x2^2; x1*abs(x1) - 2*x2; sign(x1)"), 2, box(np.inf).clip(-1, 3))
     assert_allclose(found.low, [[5 / np.cosh(3) ** 2, -2], [0, -2], [-np.inf, 0]], atol=1e-9)
     assert_allclose(found.high, [[5, 6], [6, -2], [np.inf, 0]], atol=1e-9)
+
+
+@settings(max_examples=5 * settings().max_examples)
+@given(randoms)
+def test_a_switch_that_is_said_to_cancel_leaves_no_jump(random):
+    switch, root = [("sign(x1)", 0), ("step(-2*x1)", 0), ("step(1 - x1)", 1)][random.integers(3)]
+    [tree] = parsed(f"{switch}*({random_formula(random, NAMES, random.integers(1, 4))})")
+    if continuity.jumps(tree, [0]):
+        return
+    other = random.normal()
+    with mpmath.workdps(120), suppress(ArithmeticError):
+        middle = exactly(tree, [root, other])
+        for side in (-1, 1):
+            assert abs(exactly(tree, [root + side * mpmath.mpf(10) ** -100, other]) - middle) < 1e-6
