@@ -1,5 +1,6 @@
 """Gains for a Lipschitz plant, each with the four published tests side by side."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -83,15 +84,15 @@ def _passed(loop: Loop, tests: list[_Test]) -> tuple[_Test, Certificate, Certifi
     return None
 
 
-def proof_of(design: Design, A: Array, C: Array) -> tuple[Loop, Certificate]:
-    """The loop that a certified design was tested on, and the certificate behind its envelope."""
-    channel, value = Channel.full(len(A)), design.margin
-    if design.certificate == STRUCTURED and design.reads and design.enters and design.structured_margin:
-        channel, value = Channel.of(len(A), design.reads, design.enters), design.structured_margin
-    loop = Loop(A, C, design.L, channel, design.gamma)
-    found = certificates(loop, value)
-    assert found is not None
-    return loop, found[1]
+def proofs_of(design: Design, A: Array, C: Array) -> Iterator[tuple[Loop, Certificate]]:
+    """The loop and the faster certificate of each test that a design passes, the one with the wider margin first."""
+    margins = [(Channel.full(len(A)), design.margin)]
+    if design.reads and design.enters and design.structured_margin:
+        margins.insert(0, (Channel.of(len(A), design.reads, design.enters), design.structured_margin))
+    for channel, value in margins:
+        loop = Loop(A, C, design.L, channel, design.gamma)
+        if value > design.gamma and (found := certificates(loop, value)):
+            yield loop, found[1]
 
 
 def _remarks(zak: float, top: float, gamma: float) -> list[Check]:
@@ -114,7 +115,9 @@ def _remarks(zak: float, top: float, gamma: float) -> list[Check]:
     ]
 
 
-def _conclusion(passed: _Test | None, tests: list[_Test], stable: Check, gamma: float, top: float) -> Check:
+def _conclusion(
+    passed: _Test | None, tests: list[_Test], stable: Check, gamma: float, top: float, phi: Nonlinearity | None
+) -> Check:
     if passed:
         return verdict(
             "holds",
@@ -132,7 +135,7 @@ def _conclusion(passed: _Test | None, tests: list[_Test], stable: Check, gamma: 
         )
     reason = f"Not certified: A - LC is stable, but the margin {best:.4g} is not safely above γ = {gamma:.4g}."
     if top <= gamma and len(tests) == 1:
-        reason += f" No gain can pass {top:.4g} without using φ's structure."
+        reason += f" No gain can pass {top:.4g}" + ("." if phi else " without using φ's structure.")
     return verdict("undecided", reason)
 
 
@@ -195,7 +198,7 @@ def analyse(A: Any, C: Any, L: Any, gamma: float, *, phi: Nonlinearity | None = 
         overshoot=fast.overshoot if fast else None,
         rate=fast.rate if fast else None,
         checks=checks,
-        verdict=_conclusion(passed, tests, stable, gamma, top),
+        verdict=_conclusion(passed, tests, stable, gamma, top, phi),
         structured_frequency=tests[1].margin.frequency if narrow else None,
         reads=phi.reads if phi and narrow else None,
         enters=phi.enters if phi and narrow else None,
@@ -216,9 +219,11 @@ def raghavan(A: Any, C: Any, gamma: float, *, phi: Nonlinearity | None = None) -
     The equation is taken with rows of C of length 1 and a unit of time in which the ceiling is 1, so that the gain does
     not depend on the units of the outputs or of time.
     """
-    (A, C), gamma = arrays.pair(A, C), arrays.number("gamma", gamma, 0)
+    A, C = arrays.pair(A, C)
+    gamma = arrays.number("gamma", gamma, 0)
     equations.require_detectable(A, C, False)
-    unit, top = np.eye(len(A)), ceiling(A, C)
+    unit = np.eye(len(A))
+    top = ceiling(A, C)
     rate = top if top < np.inf else max(gamma, arrays.size_of(A))
     lengths = arrays.row_norms(C)
     precision = (rate / np.where(lengths > 0, lengths, 1)) ** 2
@@ -264,7 +269,9 @@ def structured(A: Any, C: Any, phi: Nonlinearity, gamma: float, max_gain: float)
     row and state is mixed in, and less of them, or a longer search, only if gamma needs it.
     """
     A, C = arrays.pair(A, C)
-    narrow, unit, cap = _channel(len(A), phi), np.eye(len(A)), arrays.positive("max_gain", max_gain)
+    cap = arrays.positive("max_gain", max_gain)
+    narrow = _channel(len(A), phi)
+    unit = np.eye(len(A))
     if narrow is None:
         return max_margin(A, C, gamma, cap, phi=phi)
     designs: list[Design] = []

@@ -8,7 +8,9 @@ from scipy import linalg
 from observers._base import arrays, progress
 from observers._base.arrays import Array
 from observers._base.checks import Check
+from observers._base.recording import Recording
 from observers.lipschitz._certificate import Certificate, Loop
+from observers.lipschitz._design import Design, proofs_of
 
 _NAME = "gaps harmless"
 _SURGE = 100.0  # growth over one stretch past which its estimates are useless, even if the error recovers
@@ -56,8 +58,17 @@ class _Pattern:
         return X, growth
 
 
-def check(loop: Loop, proof: Certificate, time: Array, y: Array) -> Check:
-    """The bound is for the worst phi within gamma, so passing it is a proof and failing it is none."""
+def check(design: Design, A: Array, C: Array, data: Recording) -> Check:
+    """For a certified design. The bound is for the worst phi within gamma: passing is a proof, and failing is none."""
+    tried = []
+    for loop, proof in proofs_of(design, A, C):
+        tried.append(_with_proof(loop, proof, data.time, data.y))
+        if tried[-1].holds:
+            return tried[-1]
+    return tried[0]
+
+
+def _with_proof(loop: Loop, proof: Certificate, time: Array, y: Array) -> Check:
     present = ~np.isnan(y[:-1])
     edges = np.concatenate([[0], np.flatnonzero((present[1:] != present[:-1]).any(axis=1)) + 1, [len(present)]])
     kinds, index = np.unique(present[edges[:-1]], axis=0, return_inverse=True)

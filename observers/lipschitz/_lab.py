@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from observers._base import arrays, jacobians
+from observers._base import arrays
 from observers._base.arrays import Array
 from observers._base.checks import Check, show_all
 from observers._base.errors import ObserverError
@@ -15,7 +15,7 @@ from observers._scenario import fields
 from observers._scenario.family import Family, Outcome
 from observers._scenario.fields import Context, Field
 from observers._scenario.scenario import Scenario
-from observers.lipschitz import _design, _gaps, _nonlinearity, _premises
+from observers.lipschitz import _design, _fit, _gaps, _nonlinearity, _premises
 from observers.lipschitz._attack import destabilise
 from observers.lipschitz._nonlinearity import Nonlinearity
 from observers.lipschitz._simulation import follow, watched
@@ -108,19 +108,6 @@ def _envelope(scenario: Scenario, design: _design.Design, run: Trajectory | None
     return np.asarray(design.overshoot * run.error_norm[0] * np.exp(-design.rate * run.time) + accuracy)
 
 
-def _mean_poles(scenario: Scenario, phi: Nonlinearity, L: Array, run: Trajectory | None) -> Array | None:
-    """The error's poles on a recording, with phi's slopes and the sensors' presence averaged over it."""
-    if run is None or not scenario.data:
-        return None
-    presence = (~np.isnan(run.y)).mean(axis=0)
-    M = scenario.system["A"] - (L * presence) @ scenario.system["C"]
-    values = [*run.xhat.T, *run.u.T, run.time]
-    for i, row in enumerate(jacobians.gradients(phi._formulas, phi._n)):
-        for j, slope in row.items():
-            M[i, j] += np.nan_to_num(slope.evaluator(arrays=True)(values), posinf=0, neginf=0).mean()
-    return np.linalg.eigvals(M)
-
-
 def _claim(design: _design.Design, gamma: _premises.Gamma) -> Check:
     reason = design.verdict.reason
     if design.certified:
@@ -135,16 +122,30 @@ def _compute(scenario: Scenario) -> Outcome:
     phi = Nonlinearity(system["phi"] or ["0"] * n, n, scenario._sizes["m"], system["constants"])
     gamma = _premises.establish(scenario, phi)
     design = _designed(scenario, phi, gamma.value)
-    claim = _claim(design, gamma)
     run, left = _run(scenario, phi, design.L)
+    box = system["box"]
+    checks = design.checks
+    if left and (wider := _premises.everywhere(scenario, phi, gamma)):
+        gamma = wider
+        box = None
+        checks += (_premises.inside_box(scenario, left, needed=False),)
+    claim = _claim(design, gamma)
     premises = [*gamma.checks]
-    if run is not None and system["box"] is not None:
-        premises.append(_premises.inside_box(scenario, phi, gamma, left))
+    if run is not None and box is not None:
+        premises.append(_premises.inside_box(scenario, left, needed=True))
     if design.certified and scenario.data and np.isnan(scenario.data.y[:-1]).any():
-        loop, proof = _design.proof_of(design, system["A"], system["C"])
-        premises.append(_gaps.check(loop, proof, scenario.data.time, scenario.data.y))
+        premises.append(_gaps.check(design, system["A"], system["C"], scenario.data))
     if not all(check.holds for check in premises):
         design = replace(design, certified=False, certificate=None, overshoot=None, rate=None)
+    evidence: tuple[Check, ...] = ()
+    poles = None
+    if run is not None and run.events and np.isnan(run.xhat[-1]).any():
+        premises.append(Check("simulation finished", "undecided", run.events[-1]))
+    elif run is not None and scenario.data:
+        if fit := _fit.check(scenario, phi, design, box, run):
+            evidence = (fit,)
+        else:
+            poles = _fit.mean_poles(system["A"], system["C"], design.L, phi, run)
     values = {
         field.name: getattr(design, field.name)
         for field in dataclass_fields(design)
@@ -163,13 +164,14 @@ def _compute(scenario: Scenario) -> Outcome:
         run = run and replace(run, events=(*run.events, words))
     return Outcome(
         values,
-        design.checks,
+        checks,
         claim,
         run,
         series,
         premises=tuple(premises),
+        evidence=evidence,
         envelope=_envelope(scenario, design, run),
-        error_poles=_mean_poles(scenario, phi, design.L, run),
+        error_poles=poles,
     )
 
 

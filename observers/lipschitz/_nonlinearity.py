@@ -39,10 +39,8 @@ class Nonlinearity:
     def __init__(
         self, formulas: Any, states: int, inputs: int = 0, constants: Mapping[str, float] | None = None
     ) -> None:
-        self._n, self._m = (
-            arrays.integer("states", states, 1, limits.STATES),
-            arrays.integer("inputs", inputs, 0, limits.STATES),
-        )
+        self._n = arrays.integer("states", states, 1, limits.STATES)
+        self._m = arrays.integer("inputs", inputs, 0, limits.STATES)
         names = [f"x{i + 1}" for i in range(self._n)] + [f"u{i + 1}" for i in range(self._m)] + ["t"]
         self._formulas = experiment.formulas("phi", entries("phi", formulas, self._n), names, constants or {})
         read = [{i for i in formula.reads if i < self._n} for formula in self._formulas]
@@ -56,7 +54,8 @@ class Nonlinearity:
         """Evaluate at a state, or at each row of a table of states."""
         x = np.asarray(x, float)
         u = np.zeros(self._m) if u is None else np.asarray(u, float)
-        values, result = [*np.moveaxis(x, -1, 0), *np.moveaxis(u, -1, 0), t], np.empty(x.shape)
+        values = [*np.moveaxis(x, -1, 0), *np.moveaxis(u, -1, 0), t]
+        result = np.empty(x.shape)
         for row, formula in enumerate(self._formulas):
             result[..., row] = formula.evaluator(arrays=True)(values)
         return result

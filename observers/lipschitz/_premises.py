@@ -18,6 +18,11 @@ from observers.lipschitz._watch import Exit
 _PROVED = "γ is a Lipschitz constant"
 # Subdivision only approaches a constant that is typed exactly. A bound this near takes its place in the tests.
 _NEAR = 0.01
+_SMALL_BOX = (0.6, 0.7)  # clear of 0 and 1, where formulas have their kinks and the edges of their domains
+_REMEDIES = {
+    "jump": "Smooth the jump, as with tanh(x1/0.01) for sign(x1), or keep the box clear of it",
+    "switch": "Write it with abs, min, max or sat",
+}
 
 
 @dataclass(frozen=True)
@@ -62,10 +67,30 @@ class _Domain:
         place = self.place(found.near)
         if found.obstacle == "jump":
             return f"φ jumps near {place}"
+        if found.obstacle == "switch":
+            return f"φ switches near {place}, where its two sides were not shown to meet"
         if found.obstacle == "undefined":
             return f"φ is not a finite number at {place}"
         bounded = np.isfinite(self.ranges[list(found.near)]).all()
         return "no bound on the slope of φ was found" + (f" near {place}" if bounded else "")
+
+    def advice(self, found: SlopeBound) -> str:
+        """A sentence on what to do where no bound was found."""
+        if found.bound < np.inf:
+            return ""
+        if found.obstacle in _REMEDIES:
+            return f" {_REMEDIES[found.obstacle]}."
+        if self.boxed or self._beyond_a_box():
+            return ""
+        return " Give a box, to claim γ within it only."
+
+    def _beyond_a_box(self) -> bool:
+        """Whether time or an input leaves the slopes without a bound even in a small box."""
+        if not self.phi._timed:
+            return False
+        ranges = self.ranges.copy()
+        ranges[: self.phi._n] = _SMALL_BOX
+        return replace(self, ranges=ranges).bound().bound == np.inf
 
 
 def _domain(scenario: Scenario, phi: Nonlinearity, box: Array | None) -> _Domain:
@@ -110,11 +135,10 @@ def _proved(domain: _Domain, found: SlopeBound) -> str:
 def _typed(gamma: float, domain: _Domain) -> Gamma:
     found = domain.bound(gamma)
     limit = gamma * (1 + slopes.ROUNDING)
-    advice = "" if domain.boxed else " Give a box, to claim γ within it only."
+    advice = domain.advice(found)
     if found.steepest > limit:
         digits = 6 if found.steepest > 1.0001 * gamma else 14
         flaw = f"φ has slope {found.steepest:.{digits}g} at {domain.place(found.at)}"
-        advice = advice if found.bound == np.inf else ""
     else:
         flaw = domain.obstacle(found) if found.obstacle in ("jump", "undefined") else ""
     contradiction = f"The typed Lipschitz constant γ = {gamma:.6g} is contradicted: {flaw}.{advice}"
@@ -148,6 +172,9 @@ def _estimated(scenario: Scenario, domain: _Domain) -> Gamma:
         reason = f"{_proved(domain, found)} The steepest found is {found.steepest:.6g}."
         condition = _condition(domain, found.bound, "an estimate from above, proved")
         return Gamma(found.bound, found, (Check(_PROVED, "holds", reason),), condition)
+    if not domain.boxed and found.obstacle in _REMEDIES:
+        cause = f"gives no estimate of gamma: {domain.obstacle(found)}. {_REMEDIES[found.obstacle]}"
+        raise ObserverError("phi", cause)
     if not domain.boxed:
         cause = f"is needed to estimate gamma, as {domain.obstacle(found)}; give the range of each state"
         raise ObserverError("box", cause)
@@ -156,7 +183,7 @@ def _estimated(scenario: Scenario, domain: _Domain) -> Gamma:
         raise ObserverError("phi", f"has no Lipschitz constant in this box: {domain.obstacle(near)}")
     reason = (
         f"γ = {near.steepest:.6g} is only an estimate, the steepest slope found, and could not be proved "
-        f"{domain.where}: {domain.obstacle(found)}."
+        f"{domain.where}: {domain.obstacle(found)}.{domain.advice(found)}"
     )
     return Gamma(near.steepest, replace(near, bound=np.inf), (Check(_PROVED, "undecided", reason),), "")
 
@@ -168,16 +195,21 @@ def _within_the_run(scenario: Scenario, domain: _Domain) -> _Domain:
     return replace(domain, ranges=ranges)
 
 
-def inside_box(scenario: Scenario, phi: Nonlinearity, gamma: Gamma, left: Exit | None) -> Check:
-    """The check on a run that had a box to stay in."""
+def everywhere(scenario: Scenario, phi: Nonlinearity, gamma: Gamma) -> Gamma | None:
+    """The same constant proved without the box, if it can be."""
+    wider = _typed(gamma.value, _domain(scenario, phi, None))
+    if not wider.proved or wider.value > gamma.value:
+        return None
+    return replace(wider, checks=wider.checks[-len(gamma.checks) :])
+
+
+def inside_box(scenario: Scenario, left: Exit | None, needed: bool) -> Check:
+    """The check on a run that had a box to stay in, which gamma ``needed`` or not."""
     name = "trajectory inside the box"
     if left is None:
         unseen = scenario.data is not None and scenario.data.x is None
         who = "The estimate stays" if unseen else "The state and its estimate stay"
         return Check(name, "holds", f"{who} inside the box during this run, watched at the solver's own steps.")
     reason = f"The {left.who} leaves the box in x{left.state} by t = {left.time:.4g}"
-    if _typed(gamma.value, _domain(scenario, phi, None)).proved:
-        reason += ". γ holds outside it too, so remove the box to claim convergence from any start."
-    else:
-        reason += ", and outside it γ may not hold."
+    reason += ", and outside it γ may not hold." if needed else ", but γ is proved outside it too."
     return Check(name, "fails", reason, witness=np.array([left.state]))

@@ -18,9 +18,7 @@ from observers.lipschitz._watch import Watch
 
 _NOISY_TOLERANCE = 1e-5  # every sample of held noise is a jump to resolve
 _RECORDED_TOLERANCE = 1e-6  # and every sample of a recording a kink
-_CROWDED = (
-    0.75  # of the usual spacing: samples closer than this could fall within one step, so the solver lands on them
-)
+_CROWDED = 0.75  # of the usual spacing: closer samples could fall within one step, so the solver lands on them
 
 
 def _evaluator(formula: Expression) -> Evaluator:
@@ -59,11 +57,9 @@ def simulate(
     """
     A, C = arrays.pair(A, C)
     n = len(A)
-    L, B, tolerance = (
-        arrays.matrix("L", L, n, len(C)),
-        arrays.input_matrix(B, n),
-        arrays.number("tolerance", tolerance, 1e-13, 1e-2),
-    )
+    L = arrays.matrix("L", L, n, len(C))
+    B = arrays.input_matrix(B, n)
+    tolerance = arrays.number("tolerance", tolerance, 1e-13, 1e-2)
     m = B.shape[1]
     if (phi._n, phi._m) != (n, m):
         raise ObserverError("phi", f"was made for {phi._n} states and {phi._m} inputs, but the plant has {n} and {m}")
@@ -91,15 +87,18 @@ def watched(
 ) -> Trajectory:
     """``simulate`` for checked arguments, showing every step to ``watch``."""
     n, m = B.shape
-    s, rows = experiment._signals(0, n, m, len(C)), _rows(phi)
+    s = experiment._signals(0, n, m, len(C))
+    rows = _rows(phi)
     sources = [
         signal(name, getattr(experiment, name), width, experiment.constants)
         for name, width in (("input", m), ("disturbance", n))
     ]
     noise = experiment._noise("process_noise", 1, len(s.time), n)
     inputs, disturbance = _live(sources[0], s.u, s.h), _live(sources[1], s.w - noise, s.h)
-    held, last = np.hstack([noise, noise - s.v @ L.T]), len(s.time) - 1
-    noisy, driven, disturbed = bool(held.any()), len(sources[0]) > 0, len(sources[1]) > 0
+    held = np.hstack([noise, noise - s.v @ L.T])
+    last = len(s.time) - 1
+    noisy = bool(held.any())
+    driven, disturbed = (len(source) > 0 for source in sources)
     # One product gives the linear part of both slopes, and the estimate that phi is evaluated at.
     zero, unit = np.zeros((n, n)), np.eye(n)
     linear = np.block([[A, zero], [zero, A - L @ C], [unit, zero], [unit, -unit]]).dot
@@ -143,7 +142,9 @@ def follow(
     if len(data.time) == 1:
         return recording.trajectory(data, xhat0[None], data.y - C @ xhat0)
     kinds, index, begin, end = recording.intervals(data.time, data.y, 0)
-    instants, rows, there = data.time - data.time[0], _rows(phi), kinds[index, 1:]
+    instants = data.time - data.time[0]
+    rows = _rows(phi)
+    there = kinds[index, 1:]
     edges = instants.tolist()
 
     def slope(xhat: Array, t: float) -> Array:

@@ -203,7 +203,7 @@ def test_gamma_is_estimated_over_a_box_and_labelled():
     [
         ({"phi": ["0", "2*sin(x1)"]}, "contradicted"),
         ({"phi": ["0", "0.1*sign(x1)"]}, "jumps"),
-        ({"box": 1}, "leaves the box"),
+        ({"phi": ["0", "0.1*x1^3"], "box": 1}, "leaves the box"),
     ],
 )
 def test_a_doubtful_gamma_withdraws_the_certificate(system, cause):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from numpy.testing import assert_allclose
-from scipy import linalg
+from scipy import integrate, linalg
 
 import observers
 from observers import Experiment, Recording, lipschitz
@@ -82,6 +82,8 @@ def test_the_margin_search_passes_the_known_gain():
         ("0.49*x1/(1 + x1^2)", 0.49, None),
         ("0.49*max(x1, 0) + 0.2*min(x1, 0)", 0.49, None),
         ("0.05*sign(x1)*x1^2", 0.4, 4),
+        ("0.49*sign(x1)*max(abs(x1) - 1, 0)", 0.49, None),
+        ("0.49*log(cosh(x1))", 0.49, None),
         ("0.49*square(5*t)*sin(x1) + step(t - 1)", 0.49, None),
     ],
 )
@@ -99,7 +101,9 @@ def test_the_true_constant_typed_exactly_is_green(phi, gamma, box):
         ("1e-9*step(x1 - 40)", None, "jumps near x1 = 40"),
         ("0.01*t*sin(x1)", None, "contradicted.*t = "),
         ("0.01*sqrt(x1 + 5)", None, "not a finite number at x1 = -|contradicted"),
-        ("0.1*sqrt(x1^2 + x2^2)", 9, "could not be proved in the box"),
+        ("0.1*asin(sin(x1))", 9, "could not be proved in the box"),
+        ("0.1*sin(x1) - 0.1*sign(x2)", 9, "jumps near x2 = 0. Smooth the jump"),
+        ("0.1*(step(x1 - 1) + (1 - step(x1 - 1))*x1)", None, "could not be proved.*not shown to meet"),
     ],
 )
 def test_a_constant_that_only_holds_along_the_run_is_not(phi, box, cause):
@@ -107,6 +111,25 @@ def test_a_constant_that_only_holds_along_the_run_is_not(phi, box, cause):
     assert result.verdict.status == "undecided"
     assert not result.design["certified"]
     assert re.search(cause, result.verdict.reason)
+
+
+def test_a_box_is_advised_only_where_it_can_help():
+    assert "Give a box" in paper("x1^3*cos(t)").verdict.reason
+    assert "box" not in paper("t*x1").verdict.reason
+    assert "box" not in paper("u1*sin(x1)", run=None, B=B).verdict.reason
+    with refusal("phi", "jumps near x2 = 0. Smooth"):
+        paper("sign(x2)", "estimate")
+
+
+@pytest.mark.parametrize("gamma", [0.49, "estimate"])
+def test_leaving_a_box_that_gamma_does_not_need_keeps_the_claim(gamma):
+    result = paper("0.49*sin(x1)", gamma, box=0.1)
+    assert result.verdict.holds
+    assert result.design["certified"]
+    assert "for all states" in result.verdict.reason
+    assert "stay in the box" not in result.verdict.reason
+    assert check(result, "trajectory inside the box").status == "fails"
+    assert not paper("0.49*cos(x1)", "estimate", box=0.1).verdict.holds  # that estimate is the box's own
 
 
 def test_a_slope_that_depends_on_the_input_is_proved_for_the_runs_input():
@@ -183,6 +206,7 @@ def test_nothing_faster_than_the_samples_is_stepped_over(where, formula, area):
 def test_an_input_too_fast_to_follow_is_named():
     result = paper("0.49*sin(x1)", run={"input": "square(1e7*t)", "samples": 11}, B=B)
     assert "input" in result.events[0]
+    assert result.events[0] in result.verdict.reason
     assert not result.verdict.holds
 
 
@@ -219,6 +243,42 @@ def test_noisy_data_from_the_right_model_stay_green_and_from_a_wrong_one_do_not(
     data = Recording(truth.y + np.random.default_rng(0).normal(0, 0.1, truth.y.shape), truth.time, truth.u)
     result = observers.run({"lab": "lipschitz", "system": system, "observer": observer}, data)
     assert result.verdict.holds == check(result, "model explains the data").holds == (stiffness == 1)
+
+
+def swinging(gravity, time):
+    def slope(t, x):
+        return [x[1], -0.1 * x[1] - gravity * np.sin(x[0]) + np.sin(2 * t)]
+
+    return integrate.solve_ivp(slope, time[[0, -1]], [2, 0], "DOP853", time, rtol=1e-9).y[0]
+
+
+@pytest.mark.parametrize(("rate", "unit"), [(1, 1), (1e3, 1e-4)])
+@pytest.mark.parametrize(
+    ("gravity", "factor", "noise", "right"),
+    [(9.81, 1, 0.05, True), (9.6, 1, 0, True), (4, 1, 0, False), (20, 1, 0, False), (9.81, 180 / np.pi, 0, False)],
+)
+def test_a_fast_observer_does_not_hide_a_wrong_pendulum(gravity, factor, noise, right, rate, unit):
+    time = np.arange(251) / 25
+    y = factor * swinging(gravity, time) + np.random.default_rng(0).normal(0, noise, len(time))
+    system = {
+        "A": rate * np.array([[0, 1], [0, -0.1]]),
+        "B": [0, rate],
+        "C": [unit, 0],
+        "phi": ["0", f"-9.81*{rate}*sin(x1)"],
+    }
+    observer = {"method": "place", "poles": [-20 * rate, -30 * rate], "use_structure": True}
+    data = Recording(unit * y, time / rate, np.sin(2 * time))
+    result = observers.run({"lab": "lipschitz", "system": system, "observer": observer}, data)
+    assert result.verdict.status == check(result, "model explains the data").status == ("holds" if right else "fails")
+
+
+def test_gaps_are_judged_by_the_wider_margin_when_both_tests_pass():
+    system = {"A": [[0, 1], [-25, -0.2]], "C": [[1, 0]], "phi": ["0", "-0.5*tanh(2*x2)"], "gamma": 1}
+    observer = {"method": "place", "poles": [-30, -40], "use_structure": True}
+    data = Recording(np.where(np.arange(100) % 5 == 2, np.nan, 0.0), np.arange(100) / 100)
+    result = observers.run({"lab": "lipschitz", "system": system, "observer": observer}, data)
+    assert 1 < result.design["margin"] < 1.02
+    assert check(result, "gaps harmless").holds
 
 
 def test_gaps_that_only_the_nonlinearity_exploits_withdraw_the_certificate():
