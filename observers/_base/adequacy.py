@@ -6,6 +6,7 @@ still predict it, the model misses something. Means over blocks of samples obey 
 mismatch from under fast noise, so each block length is tried.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -115,11 +116,26 @@ def judged(residuals: Residuals, glitches: Array) -> Check:
             "disturbance."
         )
         return Check(_NAME, "fails", reason + left_out, share, j + 1)
-    share = max(_share(*pair) for pair in zip(residuals.innovations.T, residuals.y.T, strict=True))
-    noise = ", in no pattern that rules out noise" if share > _MATERIAL else ""
-    return Check(
-        _NAME, "holds", f"The model's predictions miss an output by at most {share:.1%}{noise}.{left_out}", share
-    )
+    pairs = list(zip(residuals.innovations.T, residuals.y.T, strict=True))
+    share = max(_share(*pair) for pair in pairs)
+    reason = f"The model's predictions miss an output by at most {share:.1%}."
+    doubtful = [j + 1 for j, pair in enumerate(pairs) if _share(*pair) > _MATERIAL and _is_smooth(pair[0])]
+    if doubtful:
+        reason = (
+            f"The model's predictions miss y{doubtful[0]} by {_share(*pairs[doubtful[0] - 1]):.0%}, more than sensor "
+            "noise explains: this recording cannot tell process noise from a wrong model."
+        )
+    return Check(_NAME, "holds", reason + left_out, share, doubtful[0] if doubtful else None)
+
+
+def caveats(checks: Iterable[Check]) -> list[str]:
+    """What a green verdict must add: a miss that passed only because process noise could have caused it."""
+    return [check.reason for check in checks if check.name == _NAME and check.holds and check.witness]
+
+
+def _is_smooth(innovations: Array) -> bool:
+    """White noise changes by 1.4 times its size from sample to sample."""
+    return _rms(np.diff(innovations)) < _rms(innovations) / 2
 
 
 def _share(innovations: Array, output: Array) -> float:

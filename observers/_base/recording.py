@@ -11,6 +11,9 @@ from observers._base.errors import ObserverError
 from observers._base.experiment import Trajectory
 from observers._base.stepping import Stepper
 
+_HOLE = 10.0  # times the intervals on either side
+_RARE = 0.02  # of the intervals; more of them are the rhythm of a logger that works in bursts
+
 
 @dataclass(frozen=True)
 class Recording:
@@ -49,7 +52,24 @@ def validated(data: Recording, n: int, m: int, p: int, dt: float) -> Recording:
         None if data.modes is None else arrays.samples("data.modes", data.modes, 1, count, gaps=True)[:, 0],
         data.notes,
     )
-    return _with_gaps_noted(_on_grid(clean, dt, n + m + p) if dt else clean)
+    return _with_gaps_noted(_on_grid(clean, dt, n + m + p) if dt else _with_holes_marked(clean))
+
+
+def _with_holes_marked(data: Recording) -> Recording:
+    """Rows that are simply absent are missing samples, which no straight line may bridge.
+
+    A sample stands for the interval after it, so the last one before a hole is marked missing.
+    """
+    lengths = np.diff(data.time)
+    padded = np.pad(lengths, 1)
+    holes = np.flatnonzero(lengths > _HOLE * np.maximum(padded[:-2], padded[2:]))
+    if not 0 < len(holes) <= _RARE * len(lengths):
+        return data
+    y = data.y.copy()
+    y[holes] = np.nan
+    begin, end = data.time[holes[0] : holes[0] + 2]
+    note = f"The recording has {len(holes)} hole(s), the first from t = {begin:.6g} to {end:.6g}; they count as gaps."
+    return replace(data, y=y, notes=(*data.notes, note))
 
 
 def _on_grid(data: Recording, dt: float, width: int) -> Recording:
@@ -93,7 +113,8 @@ def replay(observer: Stepper, data: Recording) -> Trajectory:
 
 def intervals(time: Array, y: Array, width: int) -> tuple[Array, Array, Array, Array]:
     """The distinct kinds of sample interval, as rows (length, sensor present...), the kind of each interval, and y at
-    its two ends. A sensor that is missing at the far end is held; one missing at the near end reads zero and is unused.
+    its two ends. A sensor that is missing at the far end goes on as it was going; one missing at the near end reads
+    zero and is unused.
     """
     lengths = np.diff(time)
     unit = np.median(lengths) if len(lengths) else 1.0
@@ -105,7 +126,9 @@ def intervals(time: Array, y: Array, width: int) -> tuple[Array, Array, Array, A
         "data.time", "distinct sample intervals x size^2 (resample evenly)", len(kinds) * width**2, limits.UNEVEN_VALUES
     )
     begin = np.where(there[:-1], y[:-1], 0.0)
-    return kinds, index, begin, np.where(there[:-1] & there[1:], y[1:], begin)
+    onward = begin.copy()
+    onward[1:] += np.nan_to_num(np.diff(y[:-1], axis=0)) * np.minimum(lengths[1:] / lengths[:-1], 1)[:, None]
+    return kinds, index, begin, np.where(there[:-1] & there[1:], y[1:], onward)
 
 
 def error_maps(A: Array, C: Array, L: Array, time: Array, y: Array, discrete: bool) -> tuple[Array, Array]:

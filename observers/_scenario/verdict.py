@@ -41,7 +41,7 @@ def compose(scenario: Scenario, outcome: Outcome) -> tuple[tuple[Check, ...], Ch
     doubts = [check.reason for check in outcome.premises if not check.holds] + overflow
     checks = (*outcome.checks, *outcome.premises, *evidence)
     events = (*(run.events if run else ()), *divergence, *overflow)
-    return checks, _weighed(outcome.verdict, refutations, doubts), events
+    return checks, _weighed(outcome.verdict, refutations, doubts, adequacy.caveats(evidence)), events
 
 
 def _fit(scenario: Scenario, outcome: Outcome, run: Trajectory, poles: Array) -> Check:
@@ -49,7 +49,7 @@ def _fit(scenario: Scenario, outcome: Outcome, run: Trajectory, poles: Array) ->
     return adequacy.check(run.time, run.y, run.u, residuals, poles, scenario.dt > 0)
 
 
-def _weighed(claim: Check, refutations: list[str], doubts: list[str]) -> Check:
+def _weighed(claim: Check, refutations: list[str], doubts: list[str], caveats: list[str]) -> Check:
     if claim.status == "fails":
         return claim
     if refutations:
@@ -57,7 +57,7 @@ def _weighed(claim: Check, refutations: list[str], doubts: list[str]) -> Check:
         return verdict("fails", " ".join([refutations[0], *context]))
     if doubts and claim.holds:
         return verdict("undecided", f"Not certified. {doubts[0]}")
-    return claim
+    return verdict(claim.status, " ".join([claim.reason, *caveats]))
 
 
 def _divergence(run: Trajectory, simulated: bool) -> list[str]:

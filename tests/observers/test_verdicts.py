@@ -260,3 +260,19 @@ def test_gaps_across_a_jump_of_the_input_raise_no_alarm(random, a):
     truth = observers.run(document)
     y = np.where(random.random(truth.y.shape) < 0.3, np.nan, truth.y)
     assert check(observers.run(document, Recording(y, u=truth.u)), "model explains").margin < 1e-9
+
+
+def test_rows_absent_from_a_continuous_log_are_a_gap():
+    time = np.delete(0.02 * np.arange(500), np.s_[200:300])
+    document = scenario({"A": [[0, 1], [-4, 0]], "C": [1, 0]}, method="place", poles=[-20, -30])
+    result = observers.run(document, Recording(np.cos(2 * time), time))
+    assert_allclose(result.xhat[200], [np.cos(12), -2 * np.sin(12)], atol=0.03)
+    assert "hole(s), the first from t = 3.98 to 6" in result.events[0]
+    assert check(result, "gaps").holds
+
+
+def test_a_miss_that_only_process_noise_explains_is_in_the_verdict():
+    document = scenario(SPRING, method="place", poles=[-3, -4])
+    calm, shaken = (observers.run(document, logged(np.random.default_rng(0), process=size)) for size in (0, 0.3))
+    assert shaken.verdict.holds
+    assert ["process noise" in result.verdict.reason for result in (calm, shaken)] == [False, True]
