@@ -7,7 +7,7 @@ without a look at ``dashboard``.
 from collections.abc import Mapping
 from typing import Any
 
-from observers._base import arrays, limits, progress, reading, structure
+from observers._base import arrays, limits, matrix_text, progress, reading, structure
 from observers._base.arrays import Array
 from observers._base.cache import remembered
 from observers._base.checks import show
@@ -60,6 +60,7 @@ __all__ = [  # noqa: RUF022 - by subject
     "Rivals",
     "fitted",
     "is_script",
+    "matrix_text",
     "parse_model",
     "parse_script",
     # For a view's own computations

@@ -76,7 +76,7 @@ class Editor:
             self._key,
             field.about,
             wording.line(field, value),
-            lambda typed: self._put(wording.from_line(field, typed, self._value())),
+            self._enter,
             error=error,
             hint=_EXAMPLES.get(field.kind, ""),
             style="short" if numeric else "wide",
@@ -85,6 +85,10 @@ class Editor:
         if numeric or field.kind in ("poles", "constants"):
             return control.selecting(self._select)
         return control
+
+    def _enter(self, text: str) -> None:
+        count = self._stores.results.sizes().get(self._field.shape)
+        self._stores.entering.read(partial(wording.from_line, self._field, text, self._value(), count), self._put)
 
     def _select(self, _: Any) -> None:
         sliders = self._stores.sliders

@@ -1,10 +1,12 @@
 """The editor of a matrix, a vector or a column of formulas."""
 
+import re
 from contextlib import suppress
 from typing import Any
 
 from dashboard import ui
 from dashboard.documents import editing, resizing, wording
+from dashboard.documents.editing import Document
 from dashboard.state.stores import Stores
 from dashboard.ui import Control
 from observers import ObserverError
@@ -25,11 +27,10 @@ class Grid:
         field = self._field
         key = self._name
         label = wording.symbol_of(field)
-        value = self._whole()
+        value = self._value()
         if self._mode is not None:
             key += f"[{self._mode + 1}]"
             label += f"({self._mode + 1})"
-            value = value[self._mode]
         rows = self._rows(value)
         return ui.control(
             "matrix",
@@ -60,6 +61,9 @@ class Grid:
             return [[entry] for entry in value]
         return [value] if len(self._field.shape) == 1 else value
 
+    def _value(self) -> Any:
+        return self._whole() if self._mode is None else self._whole()[self._mode]
+
     def _whole(self) -> Any:
         """The key's value, written out where it is absent or a multiple of the identity."""
         document = self._stores.work.document
@@ -80,28 +84,62 @@ class Grid:
         position = ",".join(str(i + 1) for i in self._index(cell))
         self._stores.sliders.select(f"{self._name}[{position}]")
 
-    def _put(self, value: Any) -> None:
-        self._stores.work.put(self._section, self._field.name, value)
-
     def _edit(self, message: Any) -> None:
+        """``message`` has the ``text``, and the ``cell`` that it was typed into or that it was ``pasted`` into."""
         text = str(message["text"])
-        if self._section == "system" and is_script(text):
-            self._stores.plants.paste(text)
-        elif "cell" in message:
-            self._edit_cell(self._index(message["cell"]), text)
-        elif self._mode is None:
-            work = self._stores.work
-            size = self._stores.results.sizes()
-            work.change(resizing.pasted(work.document, size, self._section, self._field, text, work.spare))
-        else:
-            self._put(paths.replaced(self._whole(), (self._mode,), self._one_mode(text)))
 
-    def _edit_cell(self, index: tuple[int, ...], text: str) -> None:
-        entry = text if self._field.kind == "formulas" else editing.typed(text)
+        def read() -> Document | None:
+            if self._section == "system" and is_script(text):
+                return None
+            if "cell" in message:
+                return self._with_cell(message["cell"], text if self._field.kind == "formulas" else editing.typed(text))
+            if "pasted" in message and (number := self._lone_number(text)) is not None:
+                return self._with_cell(message["pasted"], number)
+            return self._with_text(text)
+
+        def apply(document: Document | None) -> None:
+            if document is None:
+                self._stores.plants.paste(text)
+            else:
+                self._stores.work.change(document)
+
+        self._stores.entering.read(read, apply)
+
+    def _lone_number(self, text: str) -> float | None:
+        """Such as ``1 - 0.2`` or ``k = 4``, which belongs in one cell. In brackets it is a matrix of one entry."""
+        if self._field.kind == "formulas" or re.search(r"[\[{]", text):
+            return None
+        with suppress(ObserverError):
+            number = float(arrays.matrix(self._field.name, text, 1, 1).item())
+            return None if self._fills_all(text) else number
+        return None
+
+    def _fills_all(self, text: str) -> bool:
+        """A PDF's row ``1 − 2`` is two entries where the matrix has just those."""
+        rows = self._rows(self._value()) or [[]]
+        with suppress(ObserverError):
+            return bool(arrays.matrix(self._field.name, text, len(rows), len(rows[0])).size)
+        return False
+
+    def _with(self, value: Any) -> Document:
+        return editing.put(self._stores.work.document, self._section, self._field.name, value)
+
+    def _with_cell(self, cell: Any, entry: Any) -> Document:
+        index = self._index(cell)
         value = paths.replaced(self._whole(), index, entry)
         if self._field.kind == "covariance":
             value = paths.replaced(value, index[::-1], entry)
-        self._put(value)
+        return self._with(value)
+
+    def _with_text(self, text: str) -> Document:
+        if self._mode is not None:
+            return self._with(paths.replaced(self._whole(), (self._mode,), self._one_mode(text)))
+        if self._field.kind == "formulas" and not re.search(r"[=\[]", text):
+            text = ";".join(wording.items(text, ";"))
+        work = self._stores.work
+        return resizing.pasted(
+            work.document, self._stores.results.sizes(), self._section, self._field, text, work.spare
+        )
 
     def _one_mode(self, text: str) -> Any:
         size = self._stores.results.sizes()

@@ -3,6 +3,7 @@
 Nothing here knows about Panel or Bokeh, so tests drive a page with the same messages that the browser sends.
 """
 
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -33,8 +34,10 @@ class Page:
     def __init__(self, later: Later, render: Callable[[], None], tell: Tell) -> None:
         self._show = render
         self.closed = False
-        self.heard = 0  # the number of the last event
-        stores = self.stores = Stores(later, self._render, tell)
+        self.heard = 0  # the number of the last event that has taken effect
+        self._received = 0
+        self._held: deque[Any] = deque()  # events that came while an entry was being read
+        stores = self.stores = Stores(later, self._go_on, tell)
         self._parts = {name: [Shown(part, stores) for part in parts] for name, parts in AREAS.items()}
         self.areas: dict[str, list[Control]] = {}  # as the browser shows them
         self._flags: dict[str, Any] = {}
@@ -70,8 +73,11 @@ class Page:
 
     def receive(self, message: Any) -> None:
         """An event from the browser: a control's ``id``, its ``value``, and for a drag its ``phase``."""
+        if self.stores.entering.busy and message.get("id") != "cancel":
+            self._held.append(message)
+            return
         try:
-            self.heard = int(message.get("number", self.heard))
+            self._received = max(self._received, int(message.get("number", 0)))
             phase = message.get("phase")
             with self.stores.work.gesture(phase):
                 self._act(message["id"], message.get("value"))
@@ -81,6 +87,11 @@ class Page:
             if phase and self.stores.jobs.live.busy:
                 return  # a drag is shown when its result arrives
         self._render()
+
+    def _go_on(self) -> None:
+        self._render()
+        while self._held and not self.stores.entering.busy and not self.closed:
+            self.receive(self._held.popleft())
 
     def _act(self, event: str, value: Any) -> None:
         shown = (control for controls in self.areas.values() for control in controls)
@@ -124,5 +135,7 @@ class Page:
         self.stores.jobs.cancel()
 
     def _render(self) -> None:
+        if not self.stores.entering.busy:
+            self.heard = self._received
         if not self.closed:
             self._show()

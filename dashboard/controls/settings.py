@@ -30,7 +30,8 @@ def sizes(stores: Stores, size: Sizes) -> list[Control]:
     def resize(symbol: str, text: str) -> None:
         name, low, high = _SIZES[symbol]
         count = arrays.integer(name, text, low, high)
-        work.change(resizing.resized(work.document, stores.results.sizes(), symbol, count, work.spare))
+        resized = partial(resizing.resized, work.document, stores.results.sizes(), symbol, count, work.spare)
+        stores.entering.read(resized, work.change)  # it reads what is still text, to cut or extend it
 
     used = "".join(field.shape for field in paths.declared(work.document, "system").values())
     controls = [
@@ -100,10 +101,10 @@ def names(stores: Stores, size: Sizes) -> list[Control]:
     work = stores.work
 
     def retitle(text: str) -> None:
-        work.change({**work.document, "title": text})
+        work.change({**work.document, "title": " ".join(text.split())})
 
     def rename(kind: str, text: str) -> None:
-        names = [name.strip() for name in text.split(";" if ";" in text else ",")]
+        names = wording.items(text, ";" if ";" in text else ",")
         missing = stores.results.sizes()[annotations.LABELS[kind][0]] - len(names)
         work.put("labels", kind, names + [""] * missing if text.strip() else None)
 

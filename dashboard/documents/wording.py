@@ -1,12 +1,13 @@
 """A document's values as the form writes them, and reads them back."""
 
+import cmath
 import re
 from contextlib import suppress
 from typing import Any
 
 from dashboard.documents import editing
 from observers import ObserverError
-from observers._door import SECTIONS, Field, arrays, paths, show
+from observers._door import SECTIONS, Field, arrays, matrix_text, paths, pole_text, show
 
 _SYMBOLS = {"xhat0": "x̂0", "phi": "φ", "gamma": "γ"}
 _SEPARATORS = {"signal": "; ", "poles": ", ", "sequences": " | "}
@@ -59,16 +60,24 @@ def _pole(value: Any) -> str:
     return show(arrays.pole("", value), 6)
 
 
-def _poles(text: str, before: Any) -> Any:
-    """A pole that was left as the line showed it keeps the digits that were not shown."""
-    if not isinstance(before, list):
+def _poles(text: str, before: Any, count: int | None) -> Any:
+    """A list, so that the line shows what was understood. A pole left as shown keeps the digits that were not shown."""
+    try:
+        poles = matrix_text.poles("poles", text, count).tolist()
+    except ObserverError:
         return text
+    if not 0 < len(poles) <= _LONGEST_LIST or not all(map(cmath.isfinite, poles)):
+        return text
+    shown = {}
     with suppress(ObserverError):
-        rounded = {_pole(pole): pole for pole in before if complex(_pole(pole)) != arrays.pole("", pole)}
-        words = arrays.pole_words(text)
-        if rounded.keys() & set(words):
-            return [rounded.get(word, word) for word in words]
-    return text
+        shown = {complex(_pole(pole)): pole for pole in before} if isinstance(before, list) else {}
+    return [shown.get(pole, pole_text(pole)) for pole in poles]
+
+
+def items(text: str, separator: str) -> list[str]:
+    """The end of a line separates too, also after a separator."""
+    lines = [line.strip().removesuffix(separator) for line in text.splitlines() if line.strip()]
+    return [item.strip() for line in lines for item in line.split(separator)]
 
 
 def line(field: Field, value: Any) -> str:
@@ -83,15 +92,18 @@ def line(field: Field, value: Any) -> str:
     return exact(value, _SEPARATORS.get(field.kind, " "))
 
 
-def from_line(field: Field, text: str, before: Any) -> Any:
+def from_line(field: Field, text: str, before: Any, count: int | None) -> Any:
+    """``count`` is how many entries the key needs."""
     if not text.strip():
         return None
     if field.kind == "poles":
-        return _poles(text, before)
+        return _poles(text, before, count)
     if field.kind in editing.NUMBERS:
         return editing.typed(text)
     if field.kind == "constants":
-        pairs = [part.split("=") for part in text.split(";") if part.strip()]
+        pairs = [part.split("=") for part in items(text, ";") if part]
         if all(len(pair) == 2 for pair in pairs):
             return {name.strip(): editing.typed(value) for name, value in pairs}
+    if separator := _SEPARATORS.get(field.kind):
+        return separator.join(items(text, separator.strip()))
     return text

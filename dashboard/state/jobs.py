@@ -14,7 +14,7 @@ Progress = tuple[float, str]
 
 
 class Jobs(Store):
-    """Three workers, so that none waits for another: the ``live`` result, a ``slow`` view, and tasks."""
+    """Four workers, so that none waits for another: typed ``entries``, the ``live`` result, a ``slow`` view, tasks."""
 
     progress: Progress | None = param.Parameter(None, doc="The fraction done, and of what")
     cancellations: int = param.Integer(0, doc="Counts up just before everything is cancelled")
@@ -24,10 +24,11 @@ class Jobs(Store):
         self._view = view
         self._changed = changed
         self._awaited: Progress | None = None
+        self.entries = Worker(later, self._report)
         self.live = Worker(later, self._report)
         self.slow = Worker(later, self._report)
         self.tasks = Worker(later, self._report)
-        self._workers = (self.tasks, self.live, self.slow)
+        self._workers = (self.entries, self.tasks, self.live, self.slow)
 
     @property
     def busy(self) -> bool:
@@ -38,6 +39,7 @@ class Jobs(Store):
         job: Callable[[], Any],
         then: Callable[[Any], None],
         refused: Callable[[ObserverError], None] | None = None,
+        worker: Worker | None = None,
     ) -> None:
         """Run a task such as a search or an export. A refusal leaves the work alone, and by default is a notice."""
 
@@ -52,7 +54,7 @@ class Jobs(Store):
             except Exception as error:
                 self._view.say(str(as_refusal(error)))
 
-        self.tasks.submit(job, done)
+        (worker or self.tasks).submit(job, done)
 
     def wait_for(self, progress: Progress | None) -> None:
         """Show the progress of work that the browser does, or with None that it is over."""

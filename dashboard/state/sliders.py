@@ -1,6 +1,7 @@
 """Which numbers have a slider, and over what range."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from dashboard.state.work import Work
 from observers import ObserverError
 from observers._door import Field, paths
 
+_PARTS = {"re": "real", "im": "imag."}
 _MOST_KEPT = 20  # what a scenario may hold
 _MOST_GAINS = 8  # entries of a typed gain that get a slider unasked
 
@@ -58,6 +60,8 @@ def _label(path: str, field: Field, is_part: bool) -> str:
     if not is_part and field.kind not in editing.GRIDS:
         return field.about
     name = path.partition(".")[2]
+    if pole := re.fullmatch(r"poles\[(\d+)\]\.(re|im)", name):
+        return f"Pole {pole[1]}, {_PARTS[pole[2]]}"
     return name.replace(field.name, symbol_of(field), 1).removeprefix("constants.")
 
 
@@ -153,7 +157,9 @@ class Sliders(Store):
     def _slider(self, path: str, stored: dict[str, Any] | None = None) -> Slider | None:
         """None if the path names no number at present."""
         try:
-            _, field, index, suffix = paths.locate(self._work.document, path)
+            section, field, index, suffix = paths.locate(self._work.document, path)
+            if self._is_unread(section, field):
+                return None
             value = paths.get(self._work.document, path)
         except ObserverError:
             return None
@@ -168,6 +174,11 @@ class Sliders(Store):
             else:
                 self._ranges[path] = _natural_range(field, index, suffix, value)
         return Slider(path, label, value, *self._ranges[path], whole=whole)
+
+    def _is_unread(self, section: str, field: Field) -> bool:
+        """Text that no result has come from. Parsing it here would hold up the server's loop."""
+        value = self._work.document.get(section, {}).get(field.name)
+        return isinstance(value, str) and value != self._results.frame.document.get(section, {}).get(field.name)
 
     def _needs_range(self, path: str, value: float) -> bool:
         """A range holds while its slider moves. Let go at its end, it gets more room. A time follows the run."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dashboard.state.computing import Computing
 from dashboard.state.course import Course
 from dashboard.state.downloads import Downloads, Tell
+from dashboard.state.entering import Entering
 from dashboard.state.jobs import Jobs
 from dashboard.state.keeping import Keeper
 from dashboard.state.opening import Opening
@@ -25,6 +26,7 @@ class Stores:
         view = self.view = View()
         jobs = self.jobs = Jobs(view, later, changed)
         results = self.results = Results(work)
+        self.entering = Entering(work, jobs)
         self.sliders = Sliders(work, results)
         self.computing = Computing(work, view, self.sliders, jobs, results)
         self.course = Course(work, results)

@@ -33,10 +33,10 @@ function buildMatrix(first, link) {
     offerSlider(input, link, `${first.id}:select`, [i, j])
     input.onpaste = (event) => {
       const text = pastedText(event)
-      if (!(first.formulas ? /=/ : SEVERAL_ENTRIES).test(text.trim())) return
+      if (!(first.formulas ? /[=\n]/ : SEVERAL_ENTRIES).test(text.trim())) return
       event.preventDefault()
       input.typing = false
-      enter(element, link, { text })
+      enter(element, link, { text, pasted: [i, j] })
     }
     input.onkeydown = (event) => {
       const rows = { ArrowUp: -1, ArrowDown: 1 }[event.key]

@@ -193,6 +193,7 @@ def test_long_work_shows_progress_and_can_be_cancelled_while_edits_go_on():
     page.send("view.plot", "monte-carlo", wait=False)
     page.run_until(lambda: "progress" in page.controls)
     page.send("run.steps", "10", wait=False)
+    page.run_until(lambda: not page.stores.entering.busy)
     page.run_until(lambda: page.stores.results.current() and "progress" in page.controls)
     page.send("cancel")
     assert (len(page.result.time), page.page.charts()["view"].note) == (11, "Cancelled.")
