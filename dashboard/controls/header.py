@@ -7,7 +7,6 @@ from dashboard.controls.parts import shows
 from dashboard.documents import presets
 from dashboard.state.stores import Stores
 from dashboard.ui import Control
-from observers._door import limits
 
 _OPENS = (
     "A scenario or lesson (.json), a model (.mat, .npz), a script that defines one (.m, .py, .jl), "
@@ -61,7 +60,7 @@ def _editing(stores: Stores) -> Control:
 def _files(stores: Stores) -> Control:
     show = stores.view.show_dialog
     tools = [
-        ui.control("file", "open", "Open", stores.opening.receive, limit=limits.UPLOAD_BYTES, title=_OPENS),
+        ui.control("file", "open", "Open", stores.opening.receive, title=_OPENS),
         ui.button("earlier", "Earlier", partial(show, "earlier"), title="Work from other tabs and earlier visits"),
         ui.button("save", "Save", stores.downloads.save),
         ui.button("copy-link", "Link", stores.downloads.copy_link),

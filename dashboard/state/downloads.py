@@ -3,11 +3,13 @@
 import base64
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import param
 
 import observers
+from dashboard.documents import editing
 from dashboard.state.jobs import Jobs
 from dashboard.state.store import Store
 from dashboard.state.view import View
@@ -17,6 +19,7 @@ from observers._door import dumps, limits
 Tell = Callable[[dict[str, Any]], None]
 Make = Callable[[], str | bytes]
 
+LARGEST_SCENARIO = limits.STORED_BYTES  # as JSON, recorded data are several times the size of their own file
 _TYPES = {
     "json": "application/json",
     "csv": "text/csv",
@@ -25,6 +28,10 @@ _TYPES = {
     "svg": "image/svg+xml",
     "png": "image/png",
 }
+
+
+def _saved(document: editing.Document) -> bytes:
+    return dumps(observers.load(document).to_dict()).encode()
 
 
 class Downloads(Store):
@@ -38,32 +45,38 @@ class Downloads(Store):
         self._tell = tell
 
     def send(self, suffix: str, make: Make) -> None:
-        """Make a file in the background, and name it after the scenario."""
-        title = str(self._work.document.get("title", "")).lower()
-        stem = re.sub(r"[^a-z0-9]+", "-", title).strip("-")[:40] or "observer"
-        extension = suffix.rpartition(".")[2]
+        """Make a file in the background."""
 
         def encoded() -> bytes:
             content = make()
             # Without the byte-order mark, Excel reads a CSV file in the system's own encoding.
-            encoding = "utf-8-sig" if extension == "csv" else "utf-8"
+            encoding = "utf-8-sig" if suffix.endswith(".csv") else "utf-8"
             return content.encode(encoding) if isinstance(content, str) else content
 
-        def deliver(content: bytes) -> None:
-            kind = _TYPES.get(extension, "application/octet-stream")
-            self._tell({"download": stem + suffix, "type": kind, "content": base64.b64encode(content).decode()})
-            if extension == "json" and len(content) > limits.UPLOAD_BYTES:
-                self._view.say(
-                    f"With its recorded data this file has {len(content) / 1e6:.1f} MB. The library reads it, but Open "
-                    f"takes at most {limits.UPLOAD_BYTES / 1e6:g} MB: drop the data and save again for a file that "
-                    "opens here."
-                )
+        self._jobs.start(encoded, partial(self._deliver, suffix))
 
-        self._jobs.start(encoded, deliver)
+    def _deliver(self, suffix: str, content: bytes) -> None:
+        """The file is named after the scenario."""
+        title = str(self._work.document.get("title", "")).lower()
+        stem = re.sub(r"[^a-z0-9]+", "-", title).strip("-")[:40] or "observer"
+        kind = _TYPES.get(suffix.rpartition(".")[2], "application/octet-stream")
+        self._tell({"download": stem + suffix, "type": kind, "content": base64.b64encode(content).decode()})
 
     def save(self) -> None:
+        """Whatever is saved, Open takes."""
         document = self._work.document
-        self.send(".json", lambda: dumps(observers.load(document).to_dict()))
+
+        def deliver(content: bytes) -> None:
+            if len(content) <= LARGEST_SCENARIO:
+                self._deliver(".json", content)
+                return
+            self.send(".json", partial(_saved, editing.without(document, "data")))
+            self._view.say(
+                f"Saved without the recorded data, which would take the file past {LARGEST_SCENARIO / 1e6:g} MB. "
+                "Keep their own file, and open it after this one."
+            )
+
+        self._jobs.start(partial(_saved, document), deliver)
 
     def copy_link(self) -> None:
         document = self._work.document

@@ -10,6 +10,7 @@ from dashboard import lessons
 from dashboard.documents import editing
 from dashboard.labs import frame
 from dashboard.lessons import Lesson
+from dashboard.state import downloads
 from dashboard.state.course import Course
 from dashboard.state.downloads import Tell
 from dashboard.state.jobs import Jobs
@@ -46,6 +47,13 @@ def _scenario_or_lesson(name: str, content: bytes) -> Scenario | Lesson:
     return frame.checked(document)
 
 
+def _refuse(name: str, refusal: ObserverError) -> None:
+    """The refusal stands beside the verdict of the work that stays, so it must say what it is about."""
+    if refusal.field == name:
+        raise refusal
+    raise ObserverError(name, f"did not open. {refusal}")
+
+
 class Opening:
     def __init__(self, work: Work, course: Course, jobs: Jobs, plants: Plants, recorded: Recorded, tell: Tell) -> None:
         self._work = work
@@ -66,7 +74,8 @@ class Opening:
             return  # of a file that was cancelled
         self._jobs.wait_for(None)
         del self._arrived[offset:]
-        limits.require(name, "the file's size in bytes", size, limits.UPLOAD_BYTES)
+        largest = downloads.LARGEST_SCENARIO if name.lower().endswith(".json") else limits.UPLOAD_BYTES
+        limits.require(name, "the file's size in bytes", size, largest)
         try:
             self._arrived += base64.b64decode(piece["content"])
         except binascii.Error:
@@ -82,11 +91,11 @@ class Opening:
             raise ObserverError(name, "could not be read, or changed while it was read; open it again")
 
     def open_link(self, link: Any) -> None:
-        self._jobs.start(lambda: frame.checked(observers.from_link(str(link))), self._use)
+        self._jobs.start(lambda: frame.checked(observers.from_link(str(link))), self._use, partial(_refuse, "The link"))
 
     def _read(self, name: str, content: bytes, kind: str) -> None:
         if kind == "json":
-            self._jobs.start(partial(_scenario_or_lesson, name, content), self._use)
+            self._jobs.start(partial(_scenario_or_lesson, name, content), self._use, partial(_refuse, name))
         elif kind == "model":
             self._plants.open(name, content)
         else:

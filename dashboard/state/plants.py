@@ -24,7 +24,7 @@ def _read_pasted(text: str, use: str | None) -> Plant:
         raise ObserverError(
             "pasted text", "is no script that defines a plant. Paste a single matrix into one of its cells."
         )
-    return parse_script(text, use)
+    return parse_script(text, use, "pasted text")
 
 
 class Plants(Store):

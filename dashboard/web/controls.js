@@ -149,7 +149,7 @@ const builders = {
   file(first, link) {
     const input = h("input", { type: "file", hidden: true, ariaLabel: "File to open" })
     input.onchange = () => {
-      if (input.files.length) upload(link, first.id, input.files[0], first.limit)
+      if (input.files.length) upload(link, first.id, input.files[0])
       input.value = ""
     }
     return simple(h("span", {}, h("button", { type: "button", onclick: () => input.click() }, first.label), input), () => {})

@@ -102,13 +102,13 @@ function watchConnection(root) {
   })
 }
 
-// The server asks for each further piece, unless the visitor has cancelled. Of too large a file it gets only the size.
-function upload(link, id, file, limit) {
+// The server asks for each further piece, unless the visitor has cancelled.
+function upload(link, id, file) {
   visit.sendPiece = (offset) => {
     const reader = new FileReader()
     link.expect()
     reader.onloadend = () => link.send(id, { name: file.name, size: file.size, offset, content: reader.result?.split(",")[1] ?? "" })
-    reader.readAsDataURL(file.slice(offset, file.size > limit ? 0 : offset + PIECE))
+    reader.readAsDataURL(file.slice(offset, offset + PIECE))
   }
   visit.sendPiece(0)
 }

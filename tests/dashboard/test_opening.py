@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
+from dashboard.state import downloads
 from observers._door import limits
 from tests.dashboard.harness import Harness
 
@@ -142,13 +143,28 @@ def test_reading_a_long_table_shows_progress_in_its_dialog_and_can_be_cancelled(
     assert page.document is before
 
 
-def test_a_saved_file_that_open_would_refuse_comes_with_a_warning(monkeypatch):
+@pytest.mark.parametrize("fits", [True, False])
+def test_open_takes_whatever_save_writes(monkeypatch, fits):
+    log = b"time,y1,u1\n" + b"".join(b"%d,1,0\n" % k for k in range(500))
+    monkeypatch.setattr(limits, "UPLOAD_BYTES", len(log))
+    if not fits:
+        monkeypatch.setattr(downloads, "LARGEST_SCENARIO", len(log))
     page = Harness()
+    page.cell("system.A", 1, 0, "-7")
+    page.upload("log.csv", log)
+    page.send("data.use")
     page.send("save")
-    assert page.notice == ""
-    monkeypatch.setattr(limits, "UPLOAD_BYTES", len(page.downloaded()) - 1)
-    page.send("save")
-    assert "Open takes at most" in page.notice
+    assert ("without the recorded data" in page.notice) != fits
+    other = Harness()
+    other.upload("saved.json", page.downloaded())
+    assert other.document["system"]["A"][1][0] == -7
+    assert ("data" in other.document) == fits == (len(page.downloaded()) > len(log))
+
+
+def test_a_scenario_that_does_not_open_is_named():
+    page = Harness()
+    page.upload("mine.json", b'{"lab": "luenberger", "system": {"A": "[1 x]", "C": 1}}')
+    assert page.notice.startswith("mine.json: did not open. system.A: ")
 
 
 def test_a_csv_download_tells_a_spreadsheet_its_encoding():
