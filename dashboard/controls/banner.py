@@ -4,7 +4,7 @@ from functools import partial
 
 from dashboard import ui
 from dashboard.controls.parts import shows
-from dashboard.documents import editing, wording
+from dashboard.documents import wording
 from dashboard.lessons import Step
 from dashboard.render import report, typeset
 from dashboard.state.jobs import Jobs
@@ -21,15 +21,11 @@ def progress(jobs: Jobs) -> list[Control]:
 
 @shows(results="frame error", jobs="progress", work="document", view="dialog")
 def status(stores: Stores) -> list[Control]:
-    work = stores.work
-    line = [_verdict(stores)]
+    controls = [ui.group("status", [_verdict(stores)], "status")]
     if stores.jobs.progress and not stores.view.dialog:
-        line += [*progress(stores.jobs), ui.button("cancel", "Cancel", stores.jobs.cancel)]
-    if "data" in work.document:
-        line.append(
-            ui.button("data.remove", "Drop recorded data", lambda: work.open(editing.without(work.document, "data")))
-        )
-    return [ui.group("status", line, "status")]
+        cancel = ui.button("cancel", "Cancel", stores.jobs.cancel)
+        controls.append(ui.group("working", [*progress(stores.jobs), cancel], "working"))
+    return controls
 
 
 def _verdict(stores: Stores) -> Control:
@@ -41,7 +37,7 @@ def _verdict(stores: Stores) -> Control:
     events = [event for event in result.events if event not in verdict.reason]
     words = " ".join([report.SIGNS[verdict.status], verdict.reason, *events])
     show_checks = partial(stores.view.show_dialog, "checks")
-    return ui.button("verdict", words, show_checks, style=f"verdict {verdict.status}", title=words)
+    return ui.button("verdict", words, show_checks, style=f"verdict {verdict.status}")
 
 
 @shows(view="notice dialog", plants="choices")
@@ -100,5 +96,5 @@ def _task(stores: Stores, step: Step) -> Control | None:
     words, style = ("Solved", "holds") if solved else ("Not yet", "undecided")
     ask = ui.rich("lesson.ask", f"<b>Task.</b> {typeset.prose(step.task.text)}")
     return ui.group(
-        "lesson.task", [ask, ui.note("lesson.status", f"{words}: {standing}", style, role="status")], "task"
+        "lesson.task", [ask, ui.note("lesson.status", f"{words} – {standing}", style, role="status")], "task"
     )

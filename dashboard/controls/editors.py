@@ -81,6 +81,7 @@ class Editor:
             hint=_EXAMPLES.get(field.kind, ""),
             style="short" if numeric else "wide",
             words=field.words,
+            wraps=not numeric and not field.words,
         )
         if numeric or field.kind in ("poles", "constants"):
             return control.selecting(self._select)

@@ -58,7 +58,7 @@ class Form:
         front: dict[str, list[Control | None]] = {
             "system": [self._sizes()],
             "observer": [ui.group("method", [settings.method(stores), gain], "row")],
-            "run": [],
+            "run": [settings.recording(stores)],
         }
         folded = []
         for section in SECTIONS:

@@ -90,11 +90,21 @@ def gain(stores: Stores) -> Control | None:
     stale = bool(stores.results.error)
     if L.size > _LARGEST_READOUT:
         return ui.button("gain.show", "Show L", partial(stores.view.show_dialog, "checks"), disabled=stale)
-    rows = (" ".join(wording.number(entry, 5) for entry in row) for row in L)
+    rows = [" ".join(wording.number(entry, 5) for entry in row) for row in L]
+    length = max(map(len, rows))
     text = "L = [" + ";\n".join(rows) + "]"
     if stale:
-        return ui.note("gain", text, "readout stale", title="The gain of the last good values")
-    return ui.note("gain", text, "readout")
+        return ui.note("gain", text, "readout stale", length=length, title="The gain of the last good values")
+    return ui.note("gain", text, "readout", length=length)
+
+
+def recording(stores: Stores) -> Control | None:
+    work = stores.work
+    if "data" not in work.document:
+        return None
+    size = ui.note("data.size", f"{len(work.document['data']['y']):,} instants")
+    drop = ui.button("data.remove", "Drop recorded data", lambda: work.open(editing.without(work.document, "data")))
+    return ui.group("data", [size, drop], "row")
 
 
 def names(stores: Stores, size: Sizes) -> list[Control]:
@@ -109,7 +119,7 @@ def names(stores: Stores, size: Sizes) -> list[Control]:
         work.put("labels", kind, names + [""] * missing if text.strip() else None)
 
     def line(key: str, label: str, value: str, action: ui.Action) -> Control:
-        return ui.text(key, label, value, action, style="wide", error=cause(stores, key))
+        return ui.text(key, label, value, action, style="wide", wraps=True, error=cause(stores, key))
 
     controls = [line("title", "Title", work.document.get("title", ""), retitle)]
     for kind, (symbol, _) in annotations.LABELS.items():

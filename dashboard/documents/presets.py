@@ -21,6 +21,11 @@ def first(lab: str = observers.LABS[0]) -> Document:
     return document(names(lab)[0])
 
 
+def has_plant_of(edited: Document) -> bool:
+    """Whether a preset would give this plant back."""
+    return any(document(name)["system"] == edited["system"] for name in names(edited["lab"]))
+
+
 def name_of(opened: Document) -> str | None:
     """The preset that a document was opened from, going by its title."""
     return next((name for name in names(opened["lab"]) if document(name)["title"] == opened.get("title")), None)

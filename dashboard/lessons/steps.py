@@ -25,10 +25,10 @@ class Goal:
         if self.metric == "trusted" or isinstance(result.design.get(self.metric), bool):
             shown = "yes" if value else "no"
         elif math.isnan(value):
-            shown = "is unknown"
+            shown = "unknown"
         elif value == math.inf:
             shown = "never"
-        return f"{glossary.words(self.metric)} {shown} {'✓' if self.is_met(value) else '✗'}"
+        return f"{glossary.words(self.metric)}: {shown} {'✓' if self.is_met(value) else '✗'}"
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """The copy of a visitor's work that the browser holds, so that a reload, a lost connection or a closed tab is harmless.
 
 The browser writes each visit to a record of its own. It drops the record that a reload came from only when told that
-all of it was read (``whole``).
+all of it was read (``whole``). It starts a further record when told that the last one holds a plant of the visitor's
+that has since made way for another scenario (``anew``).
 """
 
 import json
@@ -11,6 +12,7 @@ from functools import partial
 from typing import Any
 
 from dashboard import labs, lessons
+from dashboard.documents import presets
 from dashboard.documents.editing import Document
 from dashboard.labs import frame
 from dashboard.state import memory
@@ -38,6 +40,8 @@ class Keeper:
         self._blobs = Blobs()
         self._pinned: Document | None = None  # kept apart from the ghost, which takes a while to come back
         self._unread: list[str] = []
+        self._recorded: dict[str, Draft] = {}
+        self._openings = work.openings
         work.on("document baseline", self._outdate)
         view.on("dark presenting", self._outdate)
         course.on("lesson index", self._outdate)
@@ -56,6 +60,7 @@ class Keeper:
         if not self._greeted or not self._outdated or self._work.dragging:
             return None
         self._outdated = False
+        anew = self._note_drafts()
         last = self._blobs
         blobs = self._blobs = Blobs(last)
         text = json.dumps(self._memory(blobs))
@@ -68,9 +73,23 @@ class Keeper:
             "memory": text,
             "label": self._label(),
             "whole": not self._unread,
+            "anew": anew,
             "uses": list(blobs.texts),
             "blobs": {key: blob for key, blob in blobs.texts.items() if key not in last.texts},
         }
+
+    def _note_drafts(self) -> bool:
+        """Whether, since the last record, another scenario has displaced a plant that no preset gives back."""
+        before = self._recorded
+        now = self._recorded = self._work.own_drafts()
+        if self._openings == self._work.openings:
+            return False
+        self._openings = self._work.openings
+        return any(
+            lab in now and draft.document["system"] != now[lab].document["system"]
+            for lab, draft in before.items()
+            if not presets.has_plant_of(draft.document)
+        )
 
     def _memory(self, blobs: Blobs) -> dict[str, Any]:
         """What is on the screen is packed first, so it is the last to be left out."""

@@ -16,7 +16,6 @@ from dashboard.state.work import Work
 from observers import ObserverError
 from observers._door import Field, paths
 
-_PARTS = {"re": "real", "im": "imag."}
 _MOST_KEPT = 20  # what a scenario may hold
 _MOST_GAINS = 8  # entries of a typed gain that get a slider unasked
 
@@ -61,7 +60,7 @@ def _label(path: str, field: Field, is_part: bool) -> str:
         return field.about
     name = path.partition(".")[2]
     if pole := re.fullmatch(r"poles\[(\d+)\]\.(re|im)", name):
-        return f"Pole {pole[1]}, {_PARTS[pole[2]]}"
+        return f"{pole[2].capitalize()} λ{pole[1]}"
     return name.replace(field.name, symbol_of(field), 1).removeprefix("constants.")
 
 

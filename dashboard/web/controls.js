@@ -2,6 +2,7 @@
 // Each builder returns an element with an update(spec) method. `link.send(id, value, phase)` reports an event.
 
 const LONGEST_PASTE = 3e6 // characters: more than the server reads, so it says so, but too few to break the connection
+const LONGEST_SHOWN = 2000 // characters of a line that wraps: 60 complex poles
 const WIDEST_ENTRY = 30 // characters; the longest number has 13, so none hides its exponent
 
 function h(tag, properties = {}, ...children) {
@@ -22,18 +23,43 @@ function write(element, text) {
 
 // Never overwrite what someone is in the middle of typing.
 function setText(input, value) {
+  input.known = value
   if (!input.typing && input.value !== value) input.value = value
 }
 
 function textInput(tag, commit) {
   const input = h(tag, { spellcheck: false, autocomplete: "off" })
   input.oninput = () => (input.typing = true)
-  input.onblur = () => (input.typing = false)
   input.onchange = () => {
+    if (!input.typing) return
     input.typing = false
+    if (input.value === input.known) return // entering a rounded number again would lose its other digits
+    input.known = input.value
     commit(input.value)
   }
+  // Text that came back from storage raises no change event, and a text area raises none for Enter.
+  input.onblur = () => document.hasFocus() && input.onchange()
+  input.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || event.isComposing || input.takesEnter) return
+    event.preventDefault()
+    input.onchange()
+  })
   return input
+}
+
+// The box of a text area that is as tall as its text: an unseen copy of the text stretches it.
+// Unlike an input, a text area also keeps the line breaks of what is pasted.
+function wrapping(input, link) {
+  const box = h("span", { className: "wraps" })
+  box.fit = () => {
+    const text = input.value.slice(0, LONGEST_SHOWN)
+    if (link.dragging && text.length < box.dataset.text?.length) return // so that the form does not shiver
+    attribute(box, "data-text", text)
+    if (!input.typing) box.style.setProperty("--length", Math.min(text.length, WIDEST_ENTRY))
+  }
+  input.rows = 1
+  input.addEventListener("input", box.fit)
+  return box
 }
 
 function pastedText(event) {
@@ -87,6 +113,7 @@ const builders = {
       write(element, spec.text)
       attribute(element, "role", spec.role)
       attribute(element, "aria-level", spec.role === "heading" ? 1 : null)
+      element.style.setProperty("--length", spec.length ?? "")
       element.style.setProperty("--key", spec.color ?? "")
       element.style.setProperty("--strength", spec.faint ? 0.35 : 1)
     })
@@ -98,9 +125,10 @@ const builders = {
   },
 
   button(first, link) {
-    const element = h("button", { type: "button", onclick: () => link.send(first.id) })
+    const label = h("span")
+    const element = h("button", { type: "button", onclick: () => link.send(first.id) }, label)
     return simple(element, (spec) => {
-      element.textContent = spec.label
+      write(label, spec.label)
       element.disabled = Boolean(spec.disabled)
       attribute(element, "aria-pressed", spec.pressed)
       attribute(element, "aria-label", spec.name)
@@ -125,14 +153,20 @@ const builders = {
   },
 
   text(first, link) {
-    const input = textInput("input", (value) => enter(element, link, value))
+    const input = textInput(first.wraps ? "textarea" : "input", (value) => enter(element, link, value))
+    const box = first.wraps ? wrapping(input, link) : input
     if ("min" in first) Object.assign(input, { type: "number", min: first.min, max: first.max })
     if (first.selects) offerSlider(input, link, `${first.id}:select`, null)
     const element = field(input, (spec) => {
       input.placeholder = spec.hint ?? ""
-      input.style.setProperty("--length", Math.min(spec.value.length, WIDEST_ENTRY))
       setText(input, spec.value)
+      if (first.wraps) box.fit()
+      else input.style.setProperty("--length", Math.min(spec.value.length, WIDEST_ENTRY))
     })
+    if (first.wraps) {
+      input.replaceWith(box)
+      box.append(input)
+    }
     if (first.words?.length) {
       const list = h("datalist", { id: `${first.id}-words` }, ...first.words.map((value) => h("option", { value })))
       input.setAttribute("list", list.id)

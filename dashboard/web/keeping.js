@@ -1,7 +1,8 @@
 // What only the browser can do: keep work, notice a lost connection, send files, download and copy.
 
 const PIECE = 1 << 20 // bytes of a file in one message
-const visit = { id: crypto.getRandomValues(new Uint32Array(3)).join("-"), sendPiece: null }
+const randomId = () => crypto.getRandomValues(new Uint32Array(3)).join("-")
+const visit = { id: randomId(), sendPiece: null }
 
 function fullLink(fragment) {
   return location.origin + location.pathname + fragment
@@ -56,22 +57,36 @@ async function keepWork(state, link) {
   const reloaded = performance.getEntriesByType("navigation")[0]?.type === "reload"
   const succeeds = reloaded && before && before.id === ofTab("owns")
   let first = true
+  let record
+  const store = (replaced = null) => {
+    const { id } = record
+    shelf.put({ ...record, unsent: unsent.entry }, texts, replaced).then(() => {
+      if (visit.leaving) return
+      setForTab("record", id)
+      setForTab("owns", id)
+    }, warn)
+  }
+  const fragment = takeLink()
   texts = before?.blobs ?? {}
+  unsent.entry = fragment ? null : before?.unsent
+  unsent.onchange = () => {
+    if (!record) return
+    record.time = Date.now()
+    store()
+  }
   state.on("kept", () => {
-    const { memory, label, uses, blobs, whole } = state.kept
+    const { memory, label, uses, blobs, whole, anew } = state.kept
     texts = Object.fromEntries(uses.map((key) => [key, blobs[key] ?? texts[key]]))
     // Merely opening a tab does not make its work the newest.
     const time = first && before && whole ? before.time + 1 : Date.now()
     if (first && before && !whole) shelf.markUnread(before.id).catch(warn)
+    if (anew) visit.id = randomId()
+    record = { id: visit.id, time, label, memory, uses }
+    store(first && succeeds && whole ? before.id : null)
     first = false
-    shelf.put({ id: visit.id, time, label, memory, uses }, texts, succeeds && whole ? before.id : null).then(() => {
-      if (visit.leaving) return
-      setForTab("record", visit.id)
-      setForTab("owns", visit.id)
-    }, warn)
   })
   const dark = matchMedia("(prefers-color-scheme: dark)").matches
-  link.send("hello", { memory: before?.memory, data: before?.data, blobs: before?.blobs, link: takeLink(), dark })
+  link.send("hello", { memory: before?.memory, data: before?.data, blobs: before?.blobs, link: fragment, dark })
 }
 
 function resume(record) {

@@ -18,9 +18,10 @@ function buildMatrix(first, link) {
     asText = false
     enter(element, link, { text })
   })
+  area.takesEnter = true
   area.ariaLabel = `${first.label} as text`
   const element = h("div", { role: "group", ariaLabel: first.title }, h("div", { className: "body" }, name, grid, area), cause)
-  name.onclick = () => {
+  name.onclick = element.editAsText = () => {
     asText = !asText
     element.update(spec)
     if (asText) area.select()

@@ -27,10 +27,14 @@ function listenToKeysAndClipboard(root, link) {
   })
 }
 
-// While a pointer is down on a slider or a plot, whatever could push either keeps its height.
-function holdStillUnderThePointer(root) {
+const PLAYING = '.slider [aria-label="Stop"]'
+
+// While a pointer is down on a slider or a plot, or a slider plays, whatever could push either keeps its height.
+function holdStillUnderThePointer(root, state) {
   let held = []
+  let pressed = false
   const release = () => {
+    if (pressed) return
     for (const element of held) {
       element.classList.remove("held")
       element.style.height = ""
@@ -38,16 +42,35 @@ function holdStillUnderThePointer(root) {
     held = []
   }
   const hold = (event) => {
-    if (held.length || !event.target.closest(".canvas, .slider")) return
-    held = [...root.querySelectorAll("header, .banner, .sliders, figcaption")]
-    const heights = held.map((element) => element.getBoundingClientRect().height)
-    held.forEach((element, i) => {
-      element.classList.add("held")
-      element.style.height = `${heights[i]}px`
-    })
+    if (!event.target.closest(".canvas, .slider")) return
+    pressed = true
+    if (!held.length) held = holdHeights(root)
+  }
+  const lift = () => {
+    pressed = false
+    if (!root.querySelector(PLAYING)) release()
   }
   root.addEventListener("pointerdown", hold, true)
-  for (const type of ["pointerup", "pointercancel"]) addEventListener(type, release, true)
+  for (const type of ["pointerup", "pointercancel"]) addEventListener(type, lift, true)
+  state.on("dragging", () => {
+    if (!state.dragging) release()
+    else if (!held.length && root.querySelector(PLAYING)) held = holdHeights(root)
+  })
+}
+
+function holdHeights(root) {
+  const held = [...root.querySelectorAll("header, .banner, .status, .sliders, figcaption")]
+  const heights = held.map((element) => element.getBoundingClientRect().height)
+  const verdict = root.querySelector(".verdict")
+  if (verdict) {
+    const lines = Math.round(verdict.clientHeight / parseFloat(getComputedStyle(verdict).lineHeight))
+    verdict.closest(".status").style.setProperty("--lines", lines)
+  }
+  held.forEach((element, i) => {
+    element.classList.add("held")
+    element.style.height = `${heights[i]}px`
+  })
+  return held
 }
 
 // In one scrolling column the sliders stay at the bottom. Using one brings a plot into sight, if none is.
@@ -104,14 +127,16 @@ export function render({ model }) {
     showLook()
     if (state.heard < link.sent) return
     settleEntries()
+    settleTyping(areas.form)
     followShortcut(areas.sliders)
   })
   areas.dialog.onclick = (event) => event.target === areas.dialog && link.send("key", "escape")
 
   describeTheDocument()
   listenToKeysAndClipboard(root, link)
+  noteTyping(areas.form)
   listenForTheWayBack(areas.sliders)
-  holdStillUnderThePointer(root)
+  holdStillUnderThePointer(root, state)
   showAPlotWithTheSlider(root, areas.sliders)
   keepWork(state, link)
   watchConnection(root)

@@ -46,8 +46,12 @@ async function withBlobs(record, blobs) {
   return { ...record, blobs: Object.fromEntries(record.uses.map((key, i) => [key, texts[i]])) }
 }
 
+function sameWork(one, other) {
+  return one.memory === other.memory && one.unsent?.text === other.unsent?.text
+}
+
 function isCopy(record, i, all) {
-  return all.findIndex((other) => other.memory === record.memory) < i
+  return all.findIndex((other) => sameWork(record, other)) < i
 }
 
 // Past the limit, copies go first, then the oldest. One that could not be read stays until someone forgets it.
@@ -97,7 +101,7 @@ const shelf = {
 
   forget: (record, own) =>
     onShelf(async (records, blobs) => {
-      for (const one of await newestFirst(records)) if (one.memory === record.memory && one.id !== own) records.delete(one.id)
+      for (const one of await newestFirst(records)) if (sameWork(one, record) && one.id !== own) records.delete(one.id)
       await tidy(records, blobs, own)
     }),
 }

@@ -123,6 +123,33 @@ def test_no_entry_hides_its_exponent(page):
     assert all(one.evaluate("one => one.scrollWidth <= one.clientWidth") for one in (*entries, output))
 
 
+@pytest.mark.parametrize("screen", [PROJECTOR, PHONE])
+def test_a_long_line_wraps_and_a_pasted_column_keeps_its_lines(visit, screen):
+    visitor = visit(permissions=["clipboard-read", "clipboard-write"], **screen)
+    visitor.type("size.n", 6)
+    poles = [f"-{k}.23456e-05" for k in range(1, 7)]
+    line = visitor.control("observer.poles").locator("textarea")
+    visitor.page.evaluate("text => navigator.clipboard.writeText(text)", " % slow\n".join(poles))
+    line.focus()
+    for key in ("Control+a", "Control+v", "Enter"):
+        visitor.press(key)
+    assert line.input_value() == ", ".join(poles)
+    assert line.evaluate("line => line.scrollWidth <= line.clientWidth && line.scrollHeight <= line.clientHeight + 1")
+
+
+@pytest.mark.parametrize("presenting", [False, True])
+def test_an_audience_can_read_the_whole_of_a_long_verdict(visit, presenting):
+    projector = visit(**PROJECTOR)
+    projector.choose("lab", "switching")
+    if presenting:
+        projector.click("present")
+    (verdict,) = boxes(projector, ".verdict")
+    (words,) = boxes(projector, ".verdict > span")
+    assert len(projector.text("verdict")) > 110
+    assert words["right"] < verdict["right"]
+    assert words["bottom"] <= verdict["bottom"]
+
+
 def test_the_keyboard_reaches_an_entrys_slider_and_comes_back(page):
     page.cell("A", 2, 1).focus()
     page.press("Tab")

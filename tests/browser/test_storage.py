@@ -5,8 +5,12 @@ from copy import copy
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 FORMAT_1 = json.loads((Path(__file__).parents[1] / "samples" / "stored-work-1" / "two-labs-and-data.json").read_text())
+# A transaction waits for those begun before it.
+STORED = """new Promise(done => indexedDB.open("observer-lab").onsuccess = ({target}) =>
+    target.result.transaction("records").objectStore("records").count().onsuccess = () => done())"""
 
 
 def another_tab(visitor, tab_storage=None):
@@ -98,3 +102,41 @@ def test_a_browser_that_stores_nothing_says_so_and_still_works(page):
     page.page.get_by_text("does not let the page store your work").wait_for()
     page.type_cell("A", 2, 1, -7)
     assert page.text("verdict").startswith("✓")
+
+
+@pytest.mark.parametrize(
+    ("label", "text"), [("A row 2 column 1", "-7e"), ("A as text", "[0 1\n-7 "), ("Seed", "4"), ("Title", "Mine")]
+)
+def test_text_still_being_typed_comes_back_unentered_after_the_tab_is_closed(page, label, text):
+    page.page.get_by_text("More settings").click()
+    if label.endswith("text"):
+        page.page.get_by_label("Edit A as text").click()
+    page.page.get_by_role("textbox", name=label, exact=True).fill(text)
+    page.settle()
+    page.page.evaluate(STORED)
+    tab = another_tab(page)
+    page.page.close()
+    reload(tab)
+    field = tab.page.get_by_role("textbox", name=label, exact=True)
+    assert (field.input_value(), field.evaluate("field => field.matches(':focus')")) == (text, True)
+    assert tab.control("undo").is_disabled()
+    tab.press("Tab")
+    assert tab.control("undo").is_enabled()
+    tab.click("undo")
+    tab.page.evaluate(STORED)
+    reload(tab)
+    assert stiffness(tab) == "-4"
+    assert tab.page.locator(".form :focus").count() == 0
+
+
+def test_a_plant_that_a_preset_displaced_outlasts_a_reload(page):
+    page.type_cell("A", 2, 1, -7)
+    page.choose("preset", "luenberger/dc-motor")
+    page.type("run.duration", 3)
+    page.choose("preset", "luenberger/peaking")  # it displaces no plant of the visitor's
+    reload(page)
+    page.click("earlier")
+    with page.page.expect_navigation():
+        page.control("earlier.list").get_by_text("Open").click()  # the only other work
+    page.ready()
+    assert stiffness(page) == "-7"

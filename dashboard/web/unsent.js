@@ -1,0 +1,41 @@
+// Text in a field of the form that the server has not yet acknowledged. It is stored with the work, and comes back
+// as it was: in its field and still to be entered, since half a number is another number.
+
+const unsent = { entry: null, input: null, onchange() {} }
+
+function fieldsOf(control) {
+  return [...control.querySelectorAll("input, textarea")]
+}
+
+function noteTyping(form) {
+  form.addEventListener("input", ({ target }) => {
+    if (!target.typing) return
+    const control = target.closest("[data-id]")
+    const place = target.matches("textarea") ? -1 : fieldsOf(control).indexOf(target)
+    unsent.input = target
+    unsent.entry = { id: control.dataset.id, place, text: target.value.slice(0, LONGEST_PASTE) }
+    unsent.onchange()
+  })
+}
+
+function resumeTyping(form) {
+  const { id, place, text } = unsent.entry
+  const control = form.querySelector(`[data-id="${CSS.escape(id)}"]`)
+  const input = control && fieldsOf(control).at(place)
+  if (!input) return
+  const fold = input.closest("details")
+  if (fold) fold.open = true
+  if (input.hidden) control.editAsText()
+  input.focus()
+  input.value = text
+  input.dispatchEvent(new Event("input", { bubbles: true }))
+}
+
+// Called when the server has answered every event.
+function settleTyping(form) {
+  if (!unsent.entry) return
+  if (!unsent.input) resumeTyping(form)
+  if (unsent.input?.typing && unsent.input.isConnected) return
+  unsent.entry = null
+  unsent.onchange()
+}
