@@ -163,8 +163,8 @@ def test_open_takes_whatever_save_writes(monkeypatch, fits):
 
 def test_a_scenario_that_does_not_open_is_named():
     page = Harness()
-    page.upload("mine.json", b'{"lab": "luenberger", "system": {"A": "[1 x]", "C": 1}}')
-    assert page.notice.startswith("mine.json: did not open. system.A: ")
+    page.upload("mine.json", b'{"lab": "luenberger", "system": {"A": 1, "C": 1}}')
+    assert page.notice.startswith("mine.json: did not open. observer: ")
 
 
 def test_a_csv_download_tells_a_spreadsheet_its_encoding():
