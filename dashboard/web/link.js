@@ -50,7 +50,9 @@ function connect(model, state) {
     held = null
     if (event) post(event)
   }
-  const hasRoom = () => posted - state.heard < IN_FLIGHT
+  // A value that the server has heard is still in flight while it is being computed.
+  const computing = () => (state.look?.includes("busy") ? 1 : 0)
+  const hasRoom = () => posted - state.heard + computing() < IN_FLIGHT
   const link = {
     sent: 0,
     dragging: false,
