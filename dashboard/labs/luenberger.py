@@ -14,7 +14,6 @@ from observers import Result
 from observers._door import show
 
 _BARS = 6  # as many as a small plot has room to name
-_UNSEEN = 1e-10  # a visibility that is only round-off
 
 
 def _equations(document: Document) -> list[str]:
@@ -23,14 +22,25 @@ def _equations(document: Document) -> list[str]:
     return [r"\frac{d}{dt}\hat{x} = A\hat{x} + Bu + L(y - \hat{y})", r"\frac{d}{dt}e = (A - LC)e"]
 
 
+def _unobservable(result: Result) -> set[int]:
+    """Which of the plant's eigenvalues the check names. A small visibility alone may only be a matter of units."""
+    values = result.design["plant_eigenvalues"]
+    check = next(check for check in result.checks if check.name == "observable")
+    remaining = list(np.argsort(result.design["visibility"]))
+    for hidden in () if check.witness is None else check.witness:
+        remaining.pop(int(np.abs(values[remaining] - hidden).argmin()))
+    return set(range(len(values))) - set(remaining)
+
+
 def _visibility(result: Result, _: Options) -> Chart:
     values = result.design["plant_eigenvalues"]
     strengths = result.design["visibility"]
     faintest_first = [i for i in np.argsort(strengths) if values[i].imag >= 0]
+    unobservable = _unobservable(result)
     entries = []
     for i in faintest_first[:_BARS]:
         name = f"λ = {show(values[i], 3)}"
-        if strengths[i] < _UNSEEN:
+        if i in unobservable:
             entries.append((f"{name} (unobservable)", 0.0, BAD))
         else:
             entries.append((name, strengths[i], OBSERVER))

@@ -183,3 +183,18 @@ def test_curves_that_stop_short_say_where():
     document = {"lab": "luenberger", "system": {"A": 1e100, "C": 1, "dt": 1}, "observer": {"method": "gain", "L": 0}}
     drawn = frame.compute({**document, "run": {"x0": [1], "steps": 10}}, {}).charts
     assert drawn["error"].note == drawn["view"].note == "No finite values after t = 3."
+
+
+@pytest.mark.parametrize(
+    ("A", "C", "hidden"),
+    [
+        ([[-1, 0], [0, -2]], [[1, 1e-14]], []),  # the second state in other units
+        ([[-1, 0], [0, -2]], [[1, 0]], ["λ = -2 (unobservable)"]),
+        ([[-1, 0], [0, -1]], [[1, 0]], ["λ = -1 (unobservable)"]),
+        ([[-1, 0, 0], [0, -2, 3], [0, -3, -2]], [[1, 0, 0]], ["λ = -2+3j (unobservable)"]),
+    ],
+)
+def test_a_bar_is_called_unobservable_only_if_it_is(A, C, hidden):
+    document = {"lab": "luenberger", "system": {"A": A, "C": C}, "observer": {"method": "kalman", "Q": 1, "R": 1}}
+    bars = frame.compute(document, {}).charts["view"].marks
+    assert [bar.name for bar in bars if "unobservable" in bar.name] == hidden
