@@ -80,7 +80,7 @@ class Chart:
 
     equal: both axes have the same scale. complex: they are the real and the imaginary part.
     x_span, y_span: an axis that is not fitted to the marks.
-    reach: points further from the origin are left out of the fit.
+    reach: points further from ``centre``, on the x axis, are left out of the fit.
     whole: the axes, of "xy", with ticks on whole numbers only.
     note: what a reader must know, in exports too. hint: what can be done with the live plot.
     scalable: the visitor chooses between a linear and a logarithmic y axis.
@@ -98,6 +98,7 @@ class Chart:
     complex: bool = False
     x_span: Span | None = None
     y_span: Span | None = None
+    centre: float = 0.0
     reach: float = np.inf
     whole: str = ""
     image: Map | None = None
@@ -141,7 +142,7 @@ class Chart:
         for mark in (mark.thinned() for mark in self.marks if mark.framed):
             values = getattr(mark, axis)
             if self.reach < np.inf:
-                values = values[np.hypot(mark.x, mark.y) <= self.reach]
+                values = values[np.hypot(mark.x - self.centre, mark.y) <= self.reach]
             parts.append(values)
             if axis == "y" and mark.low is not None:
                 parts.append(mark.low)

@@ -11,29 +11,54 @@ from observers._door import Array, family
 # An axis some hundred pixels long tells poles apart down to about a thirtieth of its length.
 _OBSERVER_SPREAD = 30  # times the observer's median pole, beyond which one of its own is out of the frame
 _PLANT_SPREAD = 8  # times the observer's fastest pole in the frame, beyond which one of the plant's is
+_CROWDED = 0.1  # discrete poles this close to 1 are a few pixels apart on the whole unit circle
+_AT_ONE = 1e-7  # what round-off makes of a double pole at 1
 
 
-def _scale(values: Array, discrete: bool) -> float:
+def _scale(sizes: Array, unstable: Array) -> float:
     """The size of the observer's poles that decide its behaviour: not the far faster ones, but every unstable one."""
-    sizes = np.abs(values)
-    if discrete:
-        return float(sizes.max(initial=1.0))
     moving = np.sort(sizes[sizes > 0])
     if not moving.size:
         return 0.0
     median = moving[(len(moving) - 1) // 2]
-    return float(sizes[(sizes <= _OBSERVER_SPREAD * median) | (values.real >= 0)].max())
+    return float(sizes[(sizes <= _OBSERVER_SPREAD * median) | unstable].max())
 
 
-def _stable_region(discrete: bool, scale: float) -> list[Mark]:
+def _focus(result: Result) -> tuple[float, float]:
+    """The point that the poles are seen from, and their scale. Fast sampling crowds them round 1."""
+    values = np.asarray(result.design["eigenvalues"])
+    sizes = np.abs(values)
+    if not result.scenario.dt:
+        return 0, _scale(sizes, values.real >= 0)
+    distances = np.abs(values - 1)
+    near = distances < _CROWDED
+    framed = (near | (sizes >= 1)) & (distances > _AT_ONE)
+    scale = _scale(distances[framed], sizes[framed] >= 1)
+    if "L" in result.design and near.mean() > 0.5 and 0 < scale < _CROWDED:
+        return 1, scale
+    return 0, float(sizes.max(initial=1.0))
+
+
+def _room_to_drag(centre: float, scale: float) -> Mark:
+    return trail(centre + scale * np.array([0.1 + 0.3j, 0.1 - 0.3j]), PLANT, alpha=0)
+
+
+def _stable_region(discrete: bool, centre: float, scale: float) -> list[Mark]:
+    if centre:
+        angles = np.geomspace(scale / 100, np.pi, 180)
+        edge = np.exp(1j * np.concatenate([-angles[::-1], [0], angles]))
+        return [
+            area(edge.real, edge.imag, GOOD, "stable", framed=False),
+            outline(edge, GOOD, size=0.5, framed=False),
+            _room_to_drag(centre, scale),
+        ]
     if discrete:
         edge = circle()
         return [area(edge.real, edge.imag, GOOD, "stable"), outline(edge, GOOD, size=0.5)]
-    room_to_drag = trail(scale * np.array([0.1 + 0.3j, 0.1 - 0.3j]), PLANT, alpha=0)
     return [
         area([-FAR, 0, 0, -FAR], [-FAR, -FAR, FAR, FAR], GOOD, "stable", framed=False),
         upright(0, GOOD, style="solid", size=0.5),
-        room_to_drag,
+        _room_to_drag(centre, scale),
     ]
 
 
@@ -51,11 +76,11 @@ def eigenvalues(result: Result) -> Chart:
     if plant is None:
         plant = np.linalg.eigvals(result.scenario.system["A"])
     discrete = result.scenario.dt > 0
-    scale = _scale(values, discrete)
+    centre, scale = _focus(result)
     reach = _PLANT_SPREAD * scale
-    all_within = not scale or np.abs([*values, *plant]).max() <= reach
+    all_within = not scale or np.abs(np.append(values, plant) - centre).max() <= reach
     marks = (
-        *_stable_region(discrete, scale),
+        *_stable_region(discrete, centre, scale),
         poles(plant, PLANT, "plant", "circle", size=0.65),
         poles(values, OBSERVER, "observer", size=1.25),
     )
@@ -67,7 +92,9 @@ def eigenvalues(result: Result) -> Chart:
         marks,
         equal=True,
         complex=True,
-        reach=np.inf if all_within else reach,
+        centre=centre,
+        reach=np.inf if all_within and not centre else reach,
+        note="The edge is the unit circle." if centre else "",
         handles=handles,
         hint="" if handles is None else "Drag a cross.",
     )

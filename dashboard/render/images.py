@@ -89,11 +89,12 @@ def _count(axes: Axes, mark: Mark, spans: dict[str, Span], rise: int) -> list[st
     while remaining.size:
         same = np.abs(remaining - remaining[0]) <= _OVERLAP * (right - left)
         if (count := same.sum()) > 1:
-            spread = np.abs(remaining[same] - remaining[0]).max() / (right - left)
+            spread = np.abs(remaining[same] - remaining[0]).max() / max(right - left, abs(remaining[0]))
             repeated = spread <= _ROUND_OFF ** (1 / count)
             _write(axes, f"×{count}" if repeated else f"{count} poles", remaining[0], (7, rise))
         remaining = remaining[~same]
-    return [f"{mark.name} {show(value)}" for value in values[~inside]]
+    digits = 4 + max(0, round(np.log10(max(abs(left), abs(right)) / (right - left))))
+    return [f"{mark.name} {show(value, digits)}" for value in values[~inside]]
 
 
 def _fill(figure: Figure, chart: Chart) -> None:
@@ -127,7 +128,7 @@ def render(chart: Chart, kind: str) -> bytes:
     """``kind`` is "svg" or "png"; the picture is 16:9."""
     content = io.BytesIO()
     metadata = {"Date": None, "Creator": None} if kind == "svg" else None
-    with _drawing, rc_context({"font.size": 13, "svg.fonttype": "none"}):
+    with _drawing, rc_context({"font.size": 13, "svg.fonttype": "none", "axes.formatter.useoffset": False}):
         figure = Figure(figsize=(8, 4.5), layout="constrained")
         _fill(figure, chart)
         with quiet():  # a name in a script that the font lacks

@@ -175,7 +175,7 @@ function annotations(chart, scene) {
         const room = cluster.outside ? (frame.right - frame.left) / 2 : COUNT_ROOM * look.size
         const side = cluster.x > frame.right - room ? -1 : 1
         return {
-          text: cluster.outside ? beyond(mark, cluster.members) : tally(mark, cluster.members, chart.x.extent),
+          text: cluster.outside ? beyond(mark, cluster.members, x) : tally(mark, cluster.members, chart.x.extent),
           x: cluster.x + side * markerRadius(mark, look),
           y: clamp(cluster.y + rise, frame.top + 0.6 * look.size, frame.bottom - 0.6 * look.size),
           align: side > 0 ? "left" : "right",
@@ -190,13 +190,14 @@ function annotations(chart, scene) {
 function tally(mark, members, [left, right]) {
   const [first] = members
   const spread = Math.max(...members.map((i) => Math.hypot(mark.x[i] - mark.x[first], mark.y[i] - mark.y[first])))
-  const repeated = spread / (right - left) <= ROUND_OFF ** (1 / members.length)
+  const size = Math.max(right - left, Math.hypot(mark.x[first], mark.y[first]))
+  const repeated = spread / size <= ROUND_OFF ** (1 / members.length)
   return repeated ? `×${members.length}` : `${members.length} poles`
 }
 
-function beyond(mark, members) {
+function beyond(mark, members, axis) {
   const [first, ...others] = members
-  const value = complexNumeral(mark.x[first], mark.y[first], 4)
+  const value = complexNumeral(mark.x[first], mark.y[first], axis.digits - 2)
   return `${mark.name} ${value}${others.length ? ` and ${others.length} more` : ""}`
 }
 

@@ -198,3 +198,20 @@ def test_a_bar_is_called_unobservable_only_if_it_is(A, C, hidden):
     document = {"lab": "luenberger", "system": {"A": A, "C": C}, "observer": {"method": "kalman", "Q": 1, "R": 1}}
     bars = frame.compute(document, {}).charts["view"].marks
     assert [bar.name for bar in bars if "unobservable" in bar.name] == hidden
+
+
+@pytest.mark.parametrize("dt", [1e-2, 1e-3, 1e-5])
+def test_poles_that_fast_sampling_crowds_round_one_fill_the_plane(dt):
+    system = {"A": [[1, dt, 0], [0, 1, dt], [0, 0, 0.1]], "C": [[1, 0, 0]], "dt": dt}
+    observer = {"method": "place", "poles": [1 - 2 * dt, 1 - 4 * dt, 0.1]}
+    chart = frame.compute({"lab": "luenberger", "system": system, "observer": observer}, {}).charts["eigenvalues"]
+    left, right = chart.extent("x")
+    assert 1 - 5 * dt < left < 1 - 3.9 * dt
+    assert 1 < right < 1 + dt
+    assert "The edge is the unit circle. Beyond the frame: plant 0.1, observer 0.1." in exported_words(chart)
+
+
+def test_poles_that_are_spread_out_keep_the_whole_unit_circle():
+    chart = shown("luenberger/deadbeat")["eigenvalues"]
+    assert_allclose(chart.extent("y"), [-1, 1])
+    assert not chart.note
