@@ -128,4 +128,4 @@ def outputs(result: Result) -> Chart:
         marks.append(line(time, y - innovation, color, "", "dashed", name=name, role="predicted", size=1.1, own=True))
     marks += [key("measured", "solid"), key("predicted", "dashed")]
     note = _only_first(len(OUTPUTS), len(names))
-    return over_time(result, "Measured and predicted output", "output y", marks, note=note)
+    return over_time(result, "Output and its prediction", "output y", marks, note=note)

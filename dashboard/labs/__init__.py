@@ -57,7 +57,7 @@ class View:
 
 
 COMPONENTS = View("Error in each state", lambda result, _: charts.error_components(result), needs="truth")
-OUTPUTS = View("Measured and predicted output", lambda result, _: charts.outputs(result), needs="samples")
+OUTPUTS = View("Output and its prediction", lambda result, _: charts.outputs(result), needs="samples")
 
 
 @dataclass(frozen=True)

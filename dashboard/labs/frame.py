@@ -10,7 +10,7 @@ from dashboard.charts import Chart
 from dashboard.documents.editing import Document
 from dashboard.labs import Options, View, sweeping
 from observers import ObserverError, Result, Scenario
-from observers._door import guarded, limits, sizes_of
+from observers._door import SECTIONS, guarded, limits, sizes_of
 
 SLOTS = ("error", "eigenvalues", "states", "view")
 
@@ -80,4 +80,11 @@ def draw(view: View, result: Result, options: Options) -> Chart:
     try:
         return guarded(view.draw)(result, options)
     except ObserverError as error:
-        return Chart(view.title, note=str(error))
+        return Chart(view.title, note=_sentence(error))
+
+
+def _sentence(error: ObserverError) -> str:
+    """A scenario's key is no word for a reader, but the name of one of the view's own entries is."""
+    if error.field.partition(".")[0] not in (*SECTIONS, "data", "sweep"):
+        return str(error)
+    return f"{error.cause[0].upper()}{error.cause[1:]}."

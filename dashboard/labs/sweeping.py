@@ -41,6 +41,9 @@ def _draw(result: Result, options: Options) -> Chart:
     heights[np.isinf(heights)] = np.nan
     known = heights[~np.isnan(heights)]
     missing = len(heights) - len(known)
+    notes = ["Over the second half of the run."] if metric == "rms_error" else []
+    if missing:
+        notes.append(f"No finite result for {missing} of {len(values)} values.")
     words = glossary.words(metric)
     marks = (
         charts.line(values, heights, charts.OBSERVER, name=words),
@@ -54,7 +57,7 @@ def _draw(result: Result, options: Options) -> Chart:
         marks,
         log_x=log,
         log_y=bool(known.size and 0 < charts.LOG_SPREAD * known.min() < known.max()),
-        note=f"{missing} value(s) were refused or gave no finite result." if missing else "",
+        note=" ".join(notes),
         locus=(charts.trail(locus, charts.BOUND, "locus", alpha=0.8),),
     )
 

@@ -137,7 +137,7 @@ def test_on_recorded_data_a_view_that_cannot_apply_gives_way(lab, truth):
         if name not in frame.choices(document):
             assert frame.compute(document, {}).charts["view"].marks
         elif not frame.views(lab)[name].slow:
-            assert not frame.compute(document, {}).charts["view"].note.startswith(("data:", "run:"))
+            assert "view needs" not in frame.compute(document, {}).charts["view"].note
 
 
 def test_a_remembered_basin_comes_with_the_frame_and_a_new_one_after_it():
@@ -215,3 +215,8 @@ def test_poles_that_are_spread_out_keep_the_whole_unit_circle():
     chart = shown("luenberger/deadbeat")["eigenvalues"]
     assert_allclose(chart.extent("y"), [-1, 1])
     assert not chart.note
+
+
+def test_a_view_that_does_not_apply_says_why_in_words():
+    assert shown("riccati/certified", "spectrum")["view"].note.startswith("The spectrum needs A to be")
+    assert shown("switching/paper", "probabilities")["view"].note.startswith("DAA-Newton has no mode")

@@ -28,7 +28,8 @@ def test_every_view_of_every_preset_draws_or_says_why_not(name):
     for view in frame.views(name.split("/")[0]):
         page.send("view.plot", view)
         for chart in page.page.charts().values():
-            assert (chart.marks and chart.x_label and (chart.y_label or chart.has_bars)) or ": " in chart.note
+            says_why = not chart.marks and chart.note.endswith(".") and len(chart.note.split()) > 3
+            assert (chart.marks and chart.x_label and (chart.y_label or chart.has_bars)) or says_why
             assert "unexpected" not in chart.note
 
 
@@ -230,3 +231,11 @@ def test_names_stay_text_in_pictures():
     ]
     words = [text.strip() for text in ElementTree.fromstring(images.render(chart, "svg")).itertext()]
     assert {"$\\frac{$ <b>", "_hidden"} <= set(words)
+
+
+def test_a_sweep_says_which_part_of_the_run_its_rms_error_covers():
+    page = Harness("luenberger/mass-spring")
+    page.send("view.plot", "sweep")
+    assert page.controls["view.note"]["text"] == "Over the second half of the run."
+    page.send("sweep.metric", "peak_error")
+    assert "view.note" not in page.controls
