@@ -81,11 +81,14 @@ def _settings(recorded: Recorded) -> Control:
             f"data.{name}", label, typed, lambda text: recorded.set(name, text.strip()), hint="detect", style="short"
         )
 
+    of_the_file = {
+        "separator": chooser("separator", "Separator", dict(tables.SEPARATORS)),
+        "encoding": line("encoding", "Encoding"),
+        "sheet": line("sheet", "Sheet"),
+    }
     settings = [
         chooser("time_unit", "Time unit", dict(recordings.TIME_UNITS)),
         chooser("decimal", "Decimal mark", {".": "point", ",": "comma"}),
-        chooser("separator", "Separator", dict(tables.SEPARATORS)),
-        line("encoding", "Encoding"),
-        line("sheet", "Sheet"),
+        *(of_the_file[name] for name in recorded.file_settings()),
     ]
     return ui.group("data.settings", settings, "row")

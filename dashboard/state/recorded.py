@@ -16,6 +16,7 @@ from observers import ObserverError, Scenario
 from observers._door import recordings, tables
 
 _OF_THE_FILE = ("encoding", "sheet", "separator")  # settings that change which table is read
+_ZIP = b"PK\x03\x04"  # how a workbook begins, whatever its name
 
 
 class Recorded(Store):
@@ -58,6 +59,12 @@ class Recorded(Store):
         data = self.understood.recording
         self._work.open({**self._work.document, "data": editing.recorded(vars(data))})
         self._view.say(" ".join(data.notes))
+
+    def file_settings(self) -> tuple[str, ...]:
+        """Which of the settings that choose a table this kind of file has."""
+        if self.file_name.lower().endswith((".mat", ".npz")):
+            return ()
+        return ("sheet",) if self._content.startswith(_ZIP) else ("separator", "encoding")
 
     def _setting(self, name: str) -> str | None:
         return self.settings.get(name) or None

@@ -174,3 +174,19 @@ def test_a_csv_download_tells_a_spreadsheet_its_encoding():
     page.send("export.csv")
     assert page.downloaded().startswith(codecs.BOM_UTF8)
     assert "θ" in page.downloaded().decode()
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "offered"),
+    [
+        ("log.csv", MILLIS, {"separator", "encoding"}),
+        ("damaged.xlsx", b"PK\x03\x04", {"sheet"}),
+        ("log.mat", mat(t=np.arange(9.0), y=np.ones(9), u=np.ones(9)), set()),
+    ],
+    ids=["text", "workbook", "workspace"],
+)
+def test_the_data_dialog_offers_only_the_settings_that_the_file_has(name, content, offered):
+    page = Harness()
+    page.upload(name, content)
+    assert "data.time_unit" in page.controls
+    assert {one for one in ("separator", "encoding", "sheet") if f"data.{one}" in page.controls} == offered
