@@ -24,7 +24,7 @@ def header(stores: Stores) -> list[Control | None]:
         ui.note("brand", "Observer Lab", "brand", role="heading"),
         ui.select("lab", "Lab", stores.work.lab, labs.TITLES, switch_lab, style="bare"),
         _presets(stores),
-        ui.control("menu", "menu", "Menu"),
+        ui.control("menu", "menu", "Menu", closers=("files", "modes")),
         _editing(stores),
         None if stores.view.presenting else _files(stores),
         _modes(stores),

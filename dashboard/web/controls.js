@@ -16,9 +16,11 @@ function attribute(element, name, value) {
   else if (element.getAttribute(name) !== String(value)) element.setAttribute(name, value)
 }
 
-// Writing the same text again would still cost a layout.
+// Writing the same text again would still cost a layout. A line must not end between a number and its exponent.
 function write(element, text) {
-  if (element.textContent !== text) element.textContent = text
+  if (element.textContent === text) return
+  const parts = String(text ?? "").split(/(-?[\d.]{1,24}e-\d{1,3})/)
+  element.replaceChildren(...parts.map((part, i) => (i % 2 ? h("span", { className: "number" }, part) : part)))
 }
 
 // Never overwrite what someone is in the middle of typing.
@@ -207,10 +209,15 @@ const builders = {
     })
   },
 
-  // On a phone, it shows and hides the header's tools.
+  // On a phone, it shows and hides the header's tools. A tool in one of the groups `closers` closes it.
   menu(first) {
     const element = h("button", { type: "button", ariaExpanded: "false" }, first.label)
     element.onclick = () => (element.ariaExpanded = String(element.ariaExpanded === "false"))
+    const closers = first.closers.map((id) => `[data-id="${id}"]`).join()
+    document.addEventListener("click", (event) => {
+      const [target] = event.composedPath()
+      if (target.closest?.("button")?.closest(closers)) element.ariaExpanded = "false"
+    })
     return simple(element, () => {})
   },
 

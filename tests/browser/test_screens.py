@@ -39,6 +39,9 @@ def test_a_phone_has_one_column_and_a_compact_header_through_every_lesson(visit)
     assert not phone.control("undo").is_visible()
     phone.control("menu").tap()
     assert all(phone.control(key).is_visible() for key in ("undo", "open", "lesson"))
+    phone.click("pin")
+    phone.click("present")
+    assert not phone.control("undo").is_visible()
 
 
 def test_on_a_phone_the_slider_in_use_is_in_sight_with_a_plot(visit):
@@ -176,15 +179,34 @@ def test_axe_finds_no_serious_violation(visit, scheme, screen):
     visitor = visit(color_scheme=scheme, **screen)
     if screen:
         visitor.click("menu")
+
+    def press_tool(key):
+        if not visitor.control(key).is_visible():
+            visitor.click("menu")
+        visitor.click(key)
+
     states = {
         "the first page": lambda: visitor.cell("A", 1, 1).focus(),
         "the checks": lambda: visitor.click("verdict"),
         "recorded data": lambda: (visitor.press("Escape"), visitor.upload("log.csv", "t,y1,u1\n0,1,0\n1,2,0\n")),
         "a refused entry": lambda: (visitor.press("Escape"), visitor.type_cell("A", 1, 1, "x")),
-        "a lesson": lambda: (visitor.choose("lab", "switching"), visitor.click("lesson"), visitor.press("PageDown")),
-        "presenting": lambda: visitor.click("present"),
+        "a lesson": lambda: (visitor.choose("lab", "switching"), press_tool("lesson"), visitor.press("PageDown")),
+        "presenting": lambda: press_tool("present"),
     }
     for name, reach in states.items():
         reach()
         visitor.settle()
         assert violations(visitor) == [], name
+
+
+def test_no_line_ends_between_a_number_and_its_exponent(page):
+    system = {"A": "[-1 0 0; 0 -2 0; 0 0 -3]", "C": "[1 1 1]"}
+    observer = {"method": "kalman", "Q": 1, "R": 1e17}
+    page.upload("tiny.json", {"lab": "luenberger", "system": system, "observer": observer})
+    script = """gain => {
+        gain.style.width = "3em"
+        return [...gain.children].map(number => [number.textContent, number.getClientRects().length])
+    }"""
+    numbers = page.control("gain").evaluate(script)
+    assert len(numbers) == 3
+    assert all("e-1" in text and lines == 1 for text, lines in numbers)
