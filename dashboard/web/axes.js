@@ -8,7 +8,7 @@ const UNDER = 0.05 // of a logarithmic axis: how far beyond its end, and the dat
 const FAIR_SHARE = 0.45 // of an axis that the data must fill for it to stay as it is
 
 // Room round the frame and between ticks, in ems of the plot's type.
-const MARGINS = { top: 0.6, right: 1.2, left: 4.6, bareLeft: 0.9, ticks: 1.45, label: 1.6 }
+const MARGINS = { top: 0.6, right: 1.2, left: 5, beforeTicks: 2.1, bareLeft: 0.9, ticks: 1.45, label: 1.6 }
 const TICK_SPACING = { x: 4.6, y: 2.3 }
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high)

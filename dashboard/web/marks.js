@@ -6,7 +6,8 @@ const MARKER_RADIUS = 5.5
 const BAR_THICKNESS = 0.8 // of the distance between bars
 const OVERLAP = 3 // pixels within which markers hide each other
 const ROUND_OFF = 1e-12 // it splits a pole of multiplicity k by its k-th root
-const COUNT_ROOM = 5.5 // ems that a count needs to the right of its pole
+const LETTER_WIDTH = 0.62 // ems, at most, in a count or a value
+const RISES = [1, 1.9] // ems between a pole and the line of its words
 const BLEED = 20 // pixels round the frame within which shapes are left uncut
 
 const corners = (count, radius) =>
@@ -166,24 +167,37 @@ function annotations(chart, scene) {
     align: "left",
   }))
   const poles = chart.marks.filter((mark) => mark.counted)
+  const found = poles.map((mark) => clusters(mark, scene))
   const counts = poles.flatMap((mark, order) =>
-    clusters(mark, scene)
+    found[order]
       .filter((cluster) => cluster.outside || cluster.members.length > 1)
       .map((cluster) => {
+        const text = cluster.outside ? beyond(mark, cluster.members, x) : tally(mark, cluster.members, chart.x.extent)
         // The marks take turns below and above, since the plant and the observer often share a place.
-        const rise = (order % 2 ? -0.9 : 0.9) * look.size
-        const room = cluster.outside ? (frame.right - frame.left) / 2 : COUNT_ROOM * look.size
-        const side = cluster.x > frame.right - room ? -1 : 1
-        return {
-          text: cluster.outside ? beyond(mark, cluster.members, x) : tally(mark, cluster.members, chart.x.extent),
-          x: cluster.x + side * markerRadius(mark, look),
-          y: clamp(cluster.y + rise, frame.top + 0.6 * look.size, frame.bottom - 0.6 * look.size),
-          align: side > 0 ? "left" : "right",
-          arrow: cluster.outside && { ...cluster, color: mark.color },
-        }
+        const place = placeBeside(cluster, markerRadius(mark, look), order % 2 ? -1 : 1, text, found.flat(), scene)
+        return { text, ...place, arrow: cluster.outside && { ...cluster, color: mark.color } }
       }),
   )
   return [...names, ...counts]
+}
+
+// Where words go, below (1) or above (-1) a marker: the nearest place in the frame that covers the fewest `others`.
+function placeBeside(marker, gap, direction, text, others, { frame, look }) {
+  const em = look.size
+  const width = LETTER_WIDTH * em * text.length
+  const radius = MARKER_RADIUS * look.weight
+  const places = RISES.flatMap((rise) =>
+    [1, -1].map((side) => {
+      const x = marker.x + side * gap
+      const y = clamp(marker.y + direction * rise * em, frame.top + 0.6 * em, frame.bottom - 0.6 * em)
+      const left = side > 0 ? x : x - width
+      const box = { left, right: left + width, top: y - 0.35 * em, bottom: y + 0.35 * em }
+      const covered = others.filter((one) => isWithin(box, one.x, one.y, radius)).length
+      const cut = Math.max(0, frame.left - box.left, box.right - frame.right)
+      return { x, y, align: side > 0 ? "left" : "right", faults: covered + cut }
+    }),
+  )
+  return places.reduce((best, place) => (place.faults < best.faults ? place : best))
 }
 
 // "×2" is a repeated pole, and "2 poles" are different ones that this scale cannot tell apart.

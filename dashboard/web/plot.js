@@ -123,7 +123,7 @@ class Plot {
     if (frame.bottom <= frame.top || frame.right <= frame.left) return
     // Long numbers, as in a deep zoom, get the room they need.
     const widest = widestTick(this.context, this.axesIn(frame).y.ticks(TICK_SPACING.y * em))
-    if (widest) frame.left = clamp(Math.ceil(widest + 1.8 * em), frame.left, (frame.left + frame.right) / 2)
+    if (widest) frame.left = clamp(Math.ceil(widest + MARGINS.beforeTicks * em), frame.left, (frame.left + frame.right) / 2)
     this.scene = { ...this.axesIn(frame), frame, look }
   }
 

@@ -212,3 +212,16 @@ def test_bars_and_the_basin_map_are_read_too(page):
     assert reading(page, "view").endswith("fails")
     page.page.mouse.move(*page.pixel("view", 2.8, 1.2))
     assert "converges in" in reading(page, "view")
+
+
+def test_a_count_keeps_clear_of_the_poles_beside_it(page):
+    page.preset("descriptor/h2")
+    script = """({words, context, look}) => words.map(({text, x, y, align}) => {
+        const {width} = context.measureText(text)
+        const {left, top} = context.canvas.getBoundingClientRect()
+        return [left + x + (align === "left" ? width : -width) / 2, top + y, width / 2, look.size / 2]
+    })"""
+    ((x, y, across, down),) = page.plot("eigenvalues", script)
+    for pole in page.points("eigenvalues", "circle") + page.points("eigenvalues", "x"):
+        place = page.pixel("eigenvalues", pole.real, pole.imag)
+        assert abs(place[0] - x) > across or abs(place[1] - y) > down
