@@ -16,6 +16,7 @@ from observers._base import arrays, equations, limits, progress, scaling, semide
 from observers._base.arrays import Array
 from observers._base.errors import ObserverError, guarded
 
+KEPT_VALUES = 100_000  # the largest stack of covariances that is remembered
 _REMEMBERED = 1e-13  # square roots keep a variance down to the square of this, of what it started as
 
 

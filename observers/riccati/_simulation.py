@@ -12,10 +12,8 @@ from observers._base.cache import remembered
 from observers._base.errors import ObserverError, guarded
 from observers._base.experiment import Experiment, Signals, Trajectory
 from observers.riccati._filter import applied, closed_loop, forced_step
-from observers.riccati._flow import Model, flow, held, step_map
+from observers.riccati._flow import KEPT_VALUES, Model, flow, held, step_map
 from observers.riccati._freezing import Freezing
-
-_KEPT_VALUES = 100_000  # the largest stack of covariances that is remembered
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ def simulate(
     def fixed_from(k: int, L: Array) -> tuple[Array, Array]:
         M, intensity = A - L @ C, arrays.symmetric(model.Q + L @ model.R @ L.T)
         error = linear.respond(M, varying[k], (w - v @ L.T)[k:-1], s.h, discrete, None, forced.added(M, intensity)[k:])
-        spread = _spread if count * n**2 > _KEPT_VALUES else _kept_spread
+        spread = _spread if count * n**2 > KEPT_VALUES else _kept_spread
         covariance = held(
             spread(M, intensity, design.P[k], s.h, count - 1 - k, discrete, model.units.states), count - k
         )
