@@ -13,7 +13,7 @@ from observers._base.checks import Check
 from observers._base.errors import ObserverError
 from observers._base.recording import Recording
 
-_DAMPING = 0.15  # the least damping ratio, so that a frequency a little off does not add up over many periods
+DAMPING = 0.15  # the least damping ratio, so that a frequency a little off does not add up over many periods
 _GENTLE = 1e-6  # process noise in natural units, against a sensor noise of 1
 _BRIDGED = 3.5  # of a sensor's usual spacing: a longer gap is left out, not interpolated
 _FILLINGS = 3  # rounds of filling the gaps; one is exact unless the probe corrects itself
@@ -100,7 +100,7 @@ def _gain(F: Array, C: Array, count: int) -> Array:
 
     def restless(real: float, imaginary: float) -> bool:
         speed = min(abs(complex(real, imaginary) - 1), 1)
-        return speed * count > 1 and abs(complex(real, imaginary)) > np.exp(-_DAMPING * speed)
+        return speed * count > 1 and abs(complex(real, imaginary)) > np.exp(-DAMPING * speed)
 
     if not len(F):
         return np.zeros(C.T.shape)
@@ -108,7 +108,7 @@ def _gain(F: Array, C: Array, count: int) -> Array:
     if not size:
         return np.zeros(C.T.shape)
     F, basis = triangle[:size, :size], basis[:, :size]
-    decay = np.exp(-_DAMPING * min(np.abs(np.linalg.eigvals(F) - 1).min(), 1))
+    decay = np.exp(-DAMPING * min(np.abs(np.linalg.eigvals(F) - 1).min(), 1))
     seen = C @ basis
     R = np.diag([size_of(row) ** 2 for row in C])
     Q = _GENTLE * (1 - decay) ** 2 * np.eye(size)

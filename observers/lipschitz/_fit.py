@@ -10,6 +10,7 @@ from observers._base import adequacy, arrays, jacobians, progress, scaling
 from observers._base.arrays import Array
 from observers._base.checks import Check
 from observers._base.experiment import Trajectory
+from observers._base.probe import DAMPING
 from observers._base.recording import Recording
 from observers._scenario.scenario import Scenario
 from observers.lipschitz import _design, _gaps
@@ -20,7 +21,6 @@ from observers.lipschitz._watch import Watch
 
 _ROOM = 1.5  # the gentle observer's margin over gamma, so that phi's changing slopes do not colour its noise
 _SETTLES = 20.0  # its least decay rate x the recording's length: the start is gone before the middle
-_DAMPING = 0.15  # its least damping ratio, so that a frequency a little off does not add up over many periods
 _WEIGHTS = 2.0 ** np.arange(40)  # on the sensors, in natural units, from the least that could do
 _EVERYWHERE = 1e-6  # noise on every state, in natural units, which keeps the Riccati solution definite
 _MAKING_UP = (0, 1, 2)  # powers of a sensor's presence that its gain is divided by, until the gaps are harmless
@@ -47,8 +47,8 @@ def mean_poles(A: Array, C: Array, L: Array, phi: Nonlinearity, run: Trajectory)
 
 def _least_decay(linearised: Array, duration: float) -> float:
     modes = np.linalg.eigvals(linearised)
-    ringing = np.abs(modes[-modes.real < _DAMPING * np.abs(modes.imag)])
-    return max(_SETTLES / duration, _DAMPING * min(ringing, default=0.0))
+    ringing = np.abs(modes[-modes.real < DAMPING * np.abs(modes.imag)])
+    return max(_SETTLES / duration, DAMPING * min(ringing, default=0.0))
 
 
 def _gentle_gain(A: Array, C: Array, channel: Channel, level: float, decay: float) -> Array | None:
